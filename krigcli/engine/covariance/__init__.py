@@ -1,0 +1,1 @@
+"""Covariance families, the model language, and kernels built from them."""

@@ -1,0 +1,1 @@
+"""Estimation of model parameters, and the choice among models."""

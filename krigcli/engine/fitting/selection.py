@@ -1,0 +1,171 @@
+"""`auto`: choosing a family, smoothness, nesting and anisotropy by BIC."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from krigcli.engine.arrays import Array
+from krigcli.engine.covariance.expression import parse_model
+from krigcli.engine.covariance.families import ANISOTROPY
+from krigcli.engine.covariance.model import Model
+from krigcli.engine.fitting.gaps import GapTrials, clearly_worse
+from krigcli.engine.fitting.maximum_likelihood import EXACT_UP_TO, LikelihoodFitter
+from krigcli.engine.fitting.parameters import Parameters, with_anisotropy
+from krigcli.engine.fitting.result import Fit
+from krigcli.engine.fitting.scoring import Point
+from krigcli.engine.geometry.space import Space
+from krigcli.engine.parallel import SERIAL
+from krigcli.errors import SingularError
+
+POINTS_PER_PARAMETER = 5  # a richer candidate is tried only with this many
+
+
+@dataclass
+class Candidate:
+    name: str
+    score: float  # lower is better
+    gap_rmse: float | None = None
+
+
+@dataclass
+class Selection:
+    fit: Fit
+    criterion: str
+    ranking: list[Candidate]
+    chosen: str
+    structured: bool = True  # whether the chosen model clearly beats a pure nugget
+
+
+def families(space: Space, differentiable: bool = False) -> list[str]:
+    """From rough to smooth."""
+    smooth = ["matern(nu=1.5)", "matern(nu=2.5)", "gaussian"]
+    if differentiable:
+        return smooth
+    return ["exponential", *["spherical"] * (space.dimension + space.spherical <= 3), "matern(nu=1)", *smooth]
+
+
+def _with_axes(family: str, axes: list[int]) -> str:
+    return f"{family[:-1]}, axes={axes})" if family.endswith(")") else f"{family}(axes={axes})"
+
+
+def simple_candidates(space: Space, anisotropy: bool, differentiable: bool = False) -> dict[str, Model]:
+    """One structure and a nugget; in space and time, the metric, separable and product-sum forms."""
+    if not space.space_time:
+        models = {f"nugget + {family}": parse_model(f"nugget + {family}") for family in families(space, differentiable)}
+    else:
+        models = {}
+        for family in ("matern(nu=1.5)", "gaussian") if differentiable else ("exponential", "matern(nu=1.5)"):
+            here, now = _with_axes(family, list(range(1, space.dimension))), _with_axes(family, [space.dimension])
+            models[f"metric {family}"] = with_anisotropy(parse_model(f"nugget + {family}"), space, ("time_ratio",))
+            models[f"separable {family}"] = parse_model(f"nugget + {here} * {now}")
+            models[f"product-sum {family}"] = parse_model(f"nugget + {here} * {now} + {here} + {now}")
+    return {name: with_anisotropy(model, space) if anisotropy else model for name, model in models.items()}
+
+
+def select_by(fit: Callable[[Model], Fit], statistic: str, candidates: dict[str, Model]) -> Selection:
+    """For the methods that have no likelihood: the lowest value of their own criterion."""
+    fits = {}
+    for name, model in candidates.items():
+        try:
+            fits[name] = fit(model)
+        except SingularError:
+            if not fits and name == list(candidates)[-1]:
+                raise
+    ranking = sorted((Candidate(name, f.statistics[statistic]) for name, f in fits.items()), key=lambda c: c.score)
+    return Selection(fits[ranking[0].name], statistic, ranking, ranking[0].name)
+
+
+class _Contest:
+    def __init__(self, fitter: LikelihoodFitter) -> None:
+        self.fitter = fitter
+        self.entries: dict[str, tuple[Parameters, Point]] = {}
+        self.bic: dict[str, float] = {}
+
+    def enter(self, models: dict[str, Model], climbs: int, start: Model | None = None) -> None:
+        scales = self.fitter.scales
+
+        def search(model: Model) -> tuple[Parameters, Point] | None:
+            parameters = Parameters(model, scales)
+            if start is not None:
+                parameters.starts = _starts_near(parameters, start)
+            try:
+                return parameters, self.fitter.search(parameters, climbs)
+            except SingularError:
+                return None
+
+        models = {
+            name: model for name, model in models.items()
+            if len(model.free) <= 3 or len(model.free) * POINTS_PER_PARAMETER <= len(scales.samples) or not self.entries
+        }  # fmt: skip
+        # The approximate likelihood already keeps every thread busy.
+        executor = self.fitter.executor if self.fitter.search_exactly else SERIAL
+        for name, entry in zip(models, executor.map(search, models.values()), strict=True):
+            if entry is not None:
+                self.entries[name] = entry
+                self.bic[name] = len(entry[0].slots) * np.log(entry[1].deviance.count) - 2 * entry[1].loglik
+
+    def fitted(self, name: str) -> Model:
+        parameters, point = self.entries[name]
+        return parameters.model(point.vector)
+
+    def ranked(self) -> list[str]:
+        return sorted(self.bic, key=self.bic.__getitem__)
+
+
+def _starts_near(parameters: Parameters, simpler: Model) -> list[Array]:
+    """Starts that keep what an isotropic fit found, and vary only the anisotropy."""
+    starts = []
+    for start in parameters.starts:
+        model = parameters.model(start)
+        kept = {slot: simpler[slot] for slot in parameters.slots if slot.name in simpler.term(slot).values}
+        kept |= {slot: value * 1.4 for slot, value in kept.items() if slot.name == "range"}
+        starts.append(np.clip(parameters.vector(model.filled(kept)), parameters.lower, parameters.upper))
+    return list(np.unique(starts, axis=0))
+
+
+def select_by_likelihood(
+    fitter: LikelihoodFitter, anisotropy: bool, differentiable: bool = False, targets: Array | None = None
+) -> Selection:
+    scales, contest = fitter.scales, _Contest(fitter)
+    space = scales.samples.space
+    simple = simple_candidates(space, anisotropy, differentiable)
+    contest.enter(simple, climbs=2 if fitter.search_exactly else 1)
+    if not contest.entries:
+        raise SingularError("No candidate model could be fitted to these data. Give one with --model.")
+    gaps = None
+    if targets is not None and scales.samples.site_count > EXACT_UP_TO:
+        gaps = GapTrials(scales, targets, fitter.executor)
+    errors: dict[str, Array] = {}
+
+    def credible() -> list[str]:
+        """By BIC, less those that clearly predict the targets' gaps worse than another."""
+        if gaps is None or not gaps.wide:
+            return contest.ranked()
+        errors.update({name: gaps.squared_errors(contest.fitted(name)) for name in contest.bic if name not in errors})
+        best = min(errors.values(), key=np.mean)
+        return [name for name in contest.ranked() if not clearly_worse(errors[name], best)]
+
+    leaders = credible()[: 3 if fitter.search_exactly else 2]
+    for name in leaders:
+        turned = with_anisotropy(simple[name], space)
+        if any(slot.name in ANISOTROPY and slot not in simple[name].free for slot in turned.free):
+            contest.enter({f"{name}, anisotropic": turned}, 2 if fitter.search_exactly else 1, contest.fitted(name))
+    if not space.space_time:
+        nested = f"{leaders[0]} + {families(space, differentiable)[0]}"
+        model = parse_model(nested)
+        contest.enter({nested: with_anisotropy(model, space) if anisotropy else model}, 1)
+    chosen = credible()[0]
+    structured = True
+    if not differentiable:
+        contest.enter({"nugget": parse_model("nugget")}, 1)
+        structured = contest.bic[chosen] < contest.bic["nugget"]
+        # A flat map is the worse mistake, so a pure nugget must win on AIC, the milder penalty.
+        (rich, rich_peak), (_, flat_peak) = contest.entries[chosen], contest.entries["nugget"]
+        if rich_peak.loglik - flat_peak.loglik <= len(rich.slots) - 1:
+            chosen = "nugget"
+    ranking = [
+        Candidate(name, contest.bic[name], float(np.sqrt(errors[name].mean())) if name in errors else None)
+        for name in contest.ranked()
+    ]
+    return Selection(fitter.finish(*contest.entries[chosen]), "bic", ranking, chosen, structured)

@@ -1,0 +1,1 @@
+"""Spaces, grids, functionals, quadrature and neighbour search."""

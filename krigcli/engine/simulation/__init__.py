@@ -1,0 +1,1 @@
+"""Gaussian random fields, and their conditioning on data."""
