@@ -12,6 +12,10 @@ class DataError(KrigError):
     """The data, a file or the numerics failed."""
 
 
+class SparseDataError(DataError):
+    """There are too few points, or too few different ones, for what was asked."""
+
+
 class SingularError(DataError):
     """The covariance matrix cannot be factored to a useful accuracy."""
 

@@ -11,6 +11,7 @@ from krigcli.engine.arrays import Array, chunks
 NODES = np.linspace(-8, 8, 321)
 WEIGHTS = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 HERMITE_TERMS = 24
+TABLE_SIZE = 2048
 
 
 class Transform:
@@ -25,10 +26,9 @@ class Transform:
     def inverse(self, scores: Array) -> Array:
         return scores
 
-    def slope(self, values: Array) -> Array:
-        """The derivative of `forward`, which carries error variances across."""
-        step = 1e-6 * (np.abs(values) + 1e-6 * np.abs(values).max() + 1e-300)
-        return np.asarray((self.forward(values + step) - self.forward(values)) / step)
+    def slope(self, values: Array, errors: Array) -> Array:
+        """The derivative of `forward`, which carries small measurement errors across."""
+        return np.ones_like(values)
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """The mean and variance, in the data's units, of a Gaussian in the transformed ones."""
@@ -43,6 +43,15 @@ class Transform:
             first[rows] = centre + shift
             second[rows] = ((values - shift[:, None]) ** 2 * WEIGHTS).sum(axis=1)
         return first, second
+
+    def smoothed(self, scores: Array, white: float) -> Array:
+        """The inverse, averaged over independent variation of this variance at each point."""
+        if self.linear or not white:
+            return self.inverse(scores)
+        if len(scores) <= TABLE_SIZE or type(self).moments is not Transform.moments:
+            return self.moments(scores, np.full(len(scores), white))[0]
+        table = np.linspace(scores.min(), scores.max(), TABLE_SIZE)
+        return np.asarray(np.interp(scores, table, self.smoothed(table, white)))
 
     def covariance(self, mean: Array, covariance: Array, white: float = 0.0) -> Array:
         """The covariance in the data's units, by Mehler's expansion.
@@ -90,6 +99,9 @@ class Log(Transform):
     def inverse(self, scores: Array) -> Array:
         return np.asarray(np.exp(scores))
 
+    def slope(self, values: Array, errors: Array) -> Array:
+        return 1 / values
+
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         first = np.exp(mean + variance / 2)
         return first, first * first * np.expm1(variance)
@@ -108,6 +120,10 @@ class SquareRoot(Transform):
 
     def inverse(self, scores: Array) -> Array:
         return scores * scores
+
+    def slope(self, values: Array, errors: Array) -> Array:
+        # The tangent is vertical at zero, so a value within its error of zero takes the chord.
+        return np.asarray(0.5 / np.sqrt(np.maximum(values, errors / 4 + 1e-300)))
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         return mean * mean + variance, 4 * mean * mean * variance + 2 * variance * variance
@@ -133,6 +149,9 @@ class BoxCox(Transform):
     def inverse(self, scores: Array) -> Array:
         return np.asarray(np.maximum(1 + self.exponent * scores, 0) ** (1 / self.exponent))
 
+    def slope(self, values: Array, errors: Array) -> Array:
+        return np.asarray(values ** (self.exponent - 1))
+
 
 def box_cox(exponent: float) -> Transform:
     return BoxCox(exponent) if exponent else Log()
@@ -157,9 +176,11 @@ class NormalScore(Transform):
     def inverse(self, scores: Array) -> Array:
         return np.asarray(np.interp(scores, self.knots, self.knot_levels))
 
-    def slope(self, values: Array) -> Array:
+    def slope(self, values: Array, errors: Array) -> Array:
         low, high = (self.forward(values) + shift for shift in (-0.5, 0.5))
-        return np.asarray(1 / np.maximum(self.inverse(high) - self.inverse(low), 1e-3 * values.std()))
+        return np.asarray(
+            1 / np.maximum(self.inverse(high) - self.inverse(low), 1e-3 * np.ptp(self.levels) or 1)
+        )
 
     def threshold(self, value: float) -> float:
         if not self.levels[0] <= value < self.levels[-1]:

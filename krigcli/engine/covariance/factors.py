@@ -192,9 +192,7 @@ class DotProduct(Factor):
     def _derivative(self, dot: Array, order: int) -> Array:
         if self.term.name == "expdot":
             if dot.size and dot.max() > 700:
-                raise DataError(
-                    f"'expdot' overflows: s.t reaches {dot.max():.3g}. Rescale the coordinates."
-                )
+                raise DataError(f"'expdot' overflows: s.t reaches {dot.max():.3g}. Rescale the coordinates.")
             return np.asarray(np.exp(dot))
         degree = int(self.term.values["degree"])
         falling = np.prod(np.arange(degree, degree - order, -1))

@@ -72,8 +72,7 @@ class Kernel:
 
     def _between_derivatives(self, a: Array, b: Array) -> Array:
         (u, a_value), (v, b_value) = (
-            (x[self.width : -1], x[-1]) if len(x) > self.width else (np.zeros_like(x), 1.0)
-            for x in (a, b)
+            (x[self.width : -1], x[-1]) if len(x) > self.width else (np.zeros_like(x), 1.0) for x in (a, b)
         )
         total = np.zeros(np.broadcast(a[0], b[0]).shape)
         for structure in self.structures:

@@ -17,9 +17,7 @@ def principal_axes(azimuth: float, dip: float = 0.0, plunge: float = 0.0) -> Arr
     major = np.array([np.sin(a) * np.cos(d), np.cos(a) * np.cos(d), np.sin(d)])
     level = np.array([-np.cos(a), np.sin(a), 0.0])
     upward = np.cross(major, level)
-    return np.array(
-        [major, np.cos(p) * level + np.sin(p) * upward, np.cos(p) * upward - np.sin(p) * level]
-    )
+    return np.array([major, np.cos(p) * level + np.sin(p) * upward, np.cos(p) * upward - np.sin(p) * level])
 
 
 def applicable_anisotropy(term: Term, space: Space) -> tuple[str, ...]:

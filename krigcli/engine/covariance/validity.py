@@ -53,9 +53,7 @@ def _check_anisotropy(term: Term, space: Space) -> None:
     for name in ANISOTROPY:
         if name in term.values and name not in applicable:
             if space.spherical and name != "time_ratio":
-                raise UsageError(
-                    f"Anisotropy ({name} in '{term.name}') needs planar coordinates. {PROJECT}."
-                )
+                raise UsageError(f"Anisotropy ({name} in '{term.name}') needs planar coordinates. {PROJECT}.")
             raise UsageError(
                 f"'{name}' has no meaning for '{term.name}' on these coordinates. "
                 f"It can take: {', '.join(applicable) or 'no anisotropy'}."

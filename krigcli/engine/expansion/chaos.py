@@ -50,7 +50,9 @@ class Chaos:
 
     def __call__(self, inputs: Array) -> Array:
         parts = chunks(len(inputs), 2_000_000 // len(self.indices))
-        return np.concatenate([hermite_design(inputs[rows], self.indices) @ self.coefficients for rows in parts])
+        return np.concatenate(
+            [hermite_design(inputs[rows], self.indices) @ self.coefficients for rows in parts]
+        )
 
 
 def runs_needed(inputs: int, degree: int) -> int:

@@ -15,7 +15,9 @@ def basis_size(count: int, block: int) -> int:
     return block * (-(-(count + max(count * 3 // 4, 4 * block)) // block))
 
 
-def leading_eigenpairs(product: Callable[[Array], Array], size: int, count: int, block: int) -> tuple[Array, Array]:
+def leading_eigenpairs(
+    product: Callable[[Array], Array], size: int, count: int, block: int
+) -> tuple[Array, Array]:
     """Block Lanczos with thick restarts. Vectors are rows.
 
     A block finds an eigenvalue as many times as it repeats, up to the block's size; a single

@@ -37,10 +37,14 @@ class SplineBasis:
         self.knots = flat[farthest_points(flat, KNOTS[space.dimension])]
         order = max(2, space.dimension // 2 + 1)
         self.profile = thin_plate(order, space.dimension)
-        self.trend = Trend(Mean(degree=order - 1), Samples.at(Space(space.names), self.knots, self.knots[:, 0]))
+        self.trend = Trend(
+            Mean(degree=order - 1), Samples.at(Space(space.names), self.knots, self.knots[:, 0])
+        )
         self.trend.check(Points.at(self.knots))
         contrasts = null_space(self.trend.basis(Points.at(self.knots)).T)
-        roughness, axes = np.linalg.eigh(contrasts.T @ self.profile.value(cdist(self.knots, self.knots)) @ contrasts)
+        roughness, axes = np.linalg.eigh(
+            contrasts.T @ self.profile.value(cdist(self.knots, self.knots)) @ contrasts
+        )
         kept = roughness > 1e-13 * roughness.max(initial=0)
         self.mix = contrasts @ axes[:, kept] / np.sqrt(roughness[kept])
         self.penalised = np.arange(self.trend.size + kept.sum()) >= self.trend.size
@@ -61,7 +65,9 @@ class _Smoother:
         self.free, self.wiggly = design[:, ~penalised], design[:, penalised]
         self.q, self.r = np.linalg.qr(self.free)
         self.determined = np.linalg.matrix_rank(self.free) == self.free.shape[1]
-        left, singular, right = np.linalg.svd(self.wiggly - self.q @ (self.q.T @ self.wiggly), full_matrices=False)
+        left, singular, right = np.linalg.svd(
+            self.wiggly - self.q @ (self.q.T @ self.wiggly), full_matrices=False
+        )
         kept = singular > 1e-11 * np.abs(self.wiggly).max(initial=0)
         self.left, self.singular, self.right = left[:, kept], singular[kept], right[kept]
 
@@ -76,7 +82,9 @@ class _Smoother:
         outside = ((values - self.q @ (self.q.T @ values) - self.left @ scores) ** 2).sum()
         shrunk = penalties[:, None] / (self.singular**2 + penalties[:, None])
         spare = len(values) - self.free.shape[1] - len(self.singular)
-        return np.array([outside + shrunk**2 @ (scores**2).sum(axis=1), values.shape[1] * (spare + shrunk.sum(axis=1))])
+        return np.array(
+            [outside + shrunk**2 @ (scores**2).sum(axis=1), values.shape[1] * (spare + shrunk.sum(axis=1))]
+        )
 
 
 def _gcv_penalty(problems: list[tuple[_Smoother, Array]]) -> float:
@@ -96,7 +104,9 @@ class Components:
     deviations: Array  # likewise, one row for each replicate that was used
     used: Array  # the numbers of those replicates
 
-    def decompose(self, domain: Locations, weights: Array, modes: int | None, energy: float | None) -> tuple[Array, Array, float]:
+    def decompose(
+        self, domain: Locations, weights: Array, modes: int | None, energy: float | None
+    ) -> tuple[Array, Array, float]:
         """Eigenvalues, the modes' coefficients, and the trace."""
         root = self._root()
         gram = np.zeros((len(root), len(root)))
@@ -104,7 +114,9 @@ class Components:
             values = root @ self.basis.at(domain.points(rows).coords).T
             gram += (values * weights[rows]) @ values.T
         if not np.trace(gram) > 0:
-            raise DataError("The replicates are all alike, so they have no components. Check --replicate and --value.")
+            raise DataError(
+                "The replicates are all alike, so they have no components. Check --replicate and --value."
+            )
         eigenvalues, vectors = eigh(gram)
         kept = modes_to_keep(eigenvalues[::-1], float(np.trace(gram)), modes, energy)
         eigenvalues, vectors = eigenvalues[::-1][:kept], vectors[:, ::-1][:, :kept]
@@ -124,9 +136,14 @@ class Components:
         signed = on_domain.copy()
         make_canonical(eigenvalues, signed)
         rows[:-1] = (signed * weights) @ on_domain.T @ shapes
-        overlap = sum((signed[:, p] * weights[p]) @ self.basis.at(domain.points(p).coords) for p in chunks(len(domain), 8192))
+        overlap = sum(
+            (signed[:, p] * weights[p]) @ self.basis.at(domain.points(p).coords)
+            for p in chunks(len(domain), 8192)
+        )
         values, variance = self._evaluate(rows, at)
-        return Expansion(eigenvalues, values[:-1], values[-1], variance, trace), self.deviations @ np.transpose(overlap)
+        return Expansion(
+            eigenvalues, values[:-1], values[-1], variance, trace
+        ), self.deviations @ np.transpose(overlap)
 
     def _evaluate(self, rows: Array, at: Locations) -> tuple[Array, Array]:
         root, values, variance = self._root(), np.empty((len(rows), len(at))), np.empty(len(at))
@@ -141,7 +158,9 @@ def smooth_replicates(samples: Samples, replicate: Array, roughness: float | Non
     basis = SplineBasis(samples.space, samples.points.coords)
     design = basis.at(samples.points.coords)
     pooled = [(_Smoother(design, basis.penalised), samples.values[:, None])]
-    centre = pooled[0][0].coefficients(pooled[0][1], _gcv_penalty(pooled) if roughness is None else roughness)[:, 0]
+    centre = pooled[0][0].coefficients(
+        pooled[0][1], _gcv_penalty(pooled) if roughness is None else roughness
+    )[:, 0]
     # Smoothing shrinks each replicate towards the pooled mean, not towards a plane.
     centred = samples.values - design @ centre
     patterns: dict[bytes, list[Array]] = {}
@@ -160,6 +179,8 @@ def smooth_replicates(samples: Samples, replicate: Array, roughness: float | Non
             f"well-spread positions each, and {len(numbers)} qualify. Check --replicate and --coords."
         )
     penalty = _gcv_penalty(problems) if roughness is None else roughness
-    coefficients = np.hstack([smoother.coefficients(values, penalty) for smoother, values in problems]).T[np.argsort(numbers)]
+    coefficients = np.hstack([smoother.coefficients(values, penalty) for smoother, values in problems]).T[
+        np.argsort(numbers)
+    ]
     average = coefficients.mean(axis=0)
     return Components(basis, penalty, centre + average, coefficients - average, np.sort(numbers))

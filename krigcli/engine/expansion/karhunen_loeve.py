@@ -35,7 +35,9 @@ class Expansion:
 
     @property
     def left_out(self) -> Array:
-        return np.maximum(self.variance - np.einsum("k,ki,ki->i", self.eigenvalues, self.modes, self.modes), 0)
+        return np.maximum(
+            self.variance - np.einsum("k,ki,ki->i", self.eigenvalues, self.modes, self.modes), 0
+        )
 
     def fields(self, coefficients: Array) -> Array:
         return np.asarray(self.mean + (coefficients * np.sqrt(self.eigenvalues)) @ self.modes)
@@ -62,7 +64,13 @@ def make_canonical(eigenvalues: Array, vectors: Array) -> None:
 
 class Expander:
     def __init__(
-        self, kernel: Kernel, domain: Locations, weights: Array, solver: ExactSolver | None, mean: float, executor: Executor
+        self,
+        kernel: Kernel,
+        domain: Locations,
+        weights: Array,
+        solver: ExactSolver | None,
+        mean: float,
+        executor: Executor,
     ) -> None:
         if solver is None and kernel.degree >= 0:
             raise UsageError(
@@ -100,10 +108,16 @@ class Expander:
         block = max(BLOCK, min(count, 64)) if costly else BLOCK
         dense = size <= 400 or 3 * basis_size(count, block) > size
         held = 3 * size if dense else basis_size(count, block) + 6 * block
-        require_memory(8 * held * size, f"Finding {count:,} modes on {size:,} cells", "Ask for fewer, or use a coarser grid.")
+        require_memory(
+            8 * held * size,
+            f"Finding {count:,} modes on {size:,} cells",
+            "Ask for fewer, or use a coarser grid.",
+        )
         if not dense:
             return leading_eigenpairs(self._product, size, count, block)
-        matrix = np.vstack([self._product(np.eye(r.stop - r.start, size, r.start)) for r in chunks(size, 512)])
+        matrix = np.vstack(
+            [self._product(np.eye(r.stop - r.start, size, r.start)) for r in chunks(size, 512)]
+        )
         values, vectors = eigh(matrix, overwrite_a=True, driver="evd")
         return values[::-1], np.ascontiguousarray(vectors.T[::-1])
 
@@ -111,7 +125,9 @@ class Expander:
         mean, variance = self._moments(self.domain)
         trace = float(self.weights @ variance)
         if not trace > 0:
-            raise DataError("The field has no variance apart from the nugget, so it has no modes. Add a continuous term.")
+            raise DataError(
+                "The field has no variance apart from the nugget, so it has no modes. Add a continuous term."
+            )
         count = modes or 32
         while True:
             # A few to spare keep the last group of repeated eigenvalues whole.

@@ -39,7 +39,9 @@ def covariance_operator(kernel: Kernel, locations: Locations, executor: Executor
 
 def cross_product(kernel: Kernel, rows: Array, sources: Array, targets: Array, executor: Executor) -> Array:
     parts = chunks(targets.shape[1], max(16, 2_000_000 // sources.shape[1]))
-    return np.hstack(list(executor.map(lambda part: rows @ kernel.matrix(targets[:, part], sources).T, parts)))
+    return np.hstack(
+        list(executor.map(lambda part: rows @ kernel.matrix(targets[:, part], sources).T, parts))
+    )
 
 
 def _on_grid(rows: Array, locations: Locations, grid: Grid) -> Array:
@@ -50,7 +52,9 @@ def _on_grid(rows: Array, locations: Locations, grid: Grid) -> Array:
     return whole
 
 
-def _toeplitz(kernel: Kernel, locations: Locations, grid: Grid, executor: Executor) -> Callable[[Array], Array]:
+def _toeplitz(
+    kernel: Kernel, locations: Locations, grid: Grid, executor: Executor
+) -> Callable[[Array], Array]:
     shape = minimal_shape(grid)
     eigenvalues = spectrum(kernel, grid, Embedding(shape))
     others, inside = tuple(range(1, len(shape))), tuple(map(slice, grid.shape[:-1]))
@@ -63,7 +67,9 @@ def _toeplitz(kernel: Kernel, locations: Locations, grid: Grid, executor: Execut
         waves = fft.ifftn(waves, axes=others, overwrite_x=True)[:, *inside]
         return locations.pick(fft.irfft(waves, shape[-1])[..., : grid.shape[-1]].reshape(len(rows), -1))
 
-    return lambda rows: np.vstack(list(executor.map(convolve, (rows[p] for p in chunks(len(rows), 65536 // grid.count)))))
+    return lambda rows: np.vstack(
+        list(executor.map(convolve, (rows[p] for p in chunks(len(rows), 65536 // grid.count))))
+    )
 
 
 def _zonal(kernel: Kernel, locations: Locations, grid: Grid) -> Callable[[Array], Array]:
@@ -103,7 +109,9 @@ class Explained:
 
     def gather(self, rows: Array, executor: Executor) -> list[Array]:
         """The rows times R."""
-        parts = executor.map(lambda i: [rows[:, self.tiles[i]] @ t for t in self._terms(i)], range(len(self.tiles)))
+        parts = executor.map(
+            lambda i: [rows[:, self.tiles[i]] @ t for t in self._terms(i)], range(len(self.tiles))
+        )
         totals = next(parts)
         for part in parts:
             totals = [total + term for total, term in zip(totals, part, strict=True)]

@@ -28,7 +28,9 @@ def estimate_exponent(samples: Samples, mean: Mean, model: Model) -> float:
     previous: list[Model] = []
 
     def cost(exponent: float) -> float:
-        scores = Samples(few.space, few.points, box_cox(exponent).forward(relative.values), 0 * few.error_variance)
+        scores = Samples(
+            few.space, few.points, box_cox(exponent).forward(relative.values), 0 * few.error_variance
+        )
         parameters = Parameters(model, Scales(scores, mean))
         if previous:
             parameters.starts = [parameters.vector(previous[-1])]

@@ -31,7 +31,9 @@ class GapTrials:
         merged = Observations(Samples.at(samples.space, samples.points.coords, scales.residuals), 1.0)
         self.samples = Samples.at(samples.space, merged.points.coords, merged.values[:, 0])
         places = merged.average(scales.neutral_coords)
-        stretch = np.ptp(places, axis=0) / np.ptp(samples.space.embed(merged.points.coords), axis=0).clip(1e-300)
+        stretch = np.ptp(places, axis=0) / np.ptp(samples.space.embed(merged.points.coords), axis=0).clip(
+            1e-300
+        )
         tree = build_tree(places)
         distances = tree.query((samples.space.embed(targets) - samples.origin) * stretch)[0]
         # Beyond a quarter of the region there would be nothing left to predict from.
@@ -49,8 +51,10 @@ class GapTrials:
         for stop, start in zip(cuts[:-1], cuts[1:], strict=True):
             level = order[start:stop]
             count = min(len(level), 12 * PER_LEVEL)
-            distance, index = build_tree(places[level]).query(places[self.withheld], list(range(1, count + 1)))
-            found.append(first_kept(level[index.T], distance.T > radii, PER_LEVEL))
+            distance, index = build_tree(places[level]).query(
+                places[self.withheld], list(range(1, count + 1))
+            )
+            found.append(first_kept(level[index.T], radii < distance.T, PER_LEVEL))
         return np.vstack(found)
 
     def squared_errors(self, model: Model) -> Array:
@@ -61,7 +65,9 @@ class GapTrials:
             weights = solver.condition_on(points[rows], self.index[:, rows]).weights
             return np.asarray((weights * values[self.index[:, rows]]).sum(axis=0))
 
-        predicted = np.concatenate(list(self.executor.map(work, chunks(len(points), batch_size(len(self.index))))))
+        predicted = np.concatenate(
+            list(self.executor.map(work, chunks(len(points), batch_size(len(self.index)))))
+        )
         return np.asarray((predicted - values[self.withheld]) ** 2)
 
 

@@ -35,7 +35,9 @@ def _criterion(model: Model, scales: Scales) -> tuple[float, float]:
 
 def fit_gcv(model: Model, scales: Scales) -> Fit:
     if not any(map(is_white, model.products)):
-        raise UsageError(f"GCV chooses how much to smooth, so the model needs noise: '{model.text(4)} + noise'.")
+        raise UsageError(
+            f"GCV chooses how much to smooth, so the model needs noise: '{model.text(4)} + noise'."
+        )
     if scales.samples.site_count > MOST_LOCATIONS:
         raise UsageError(
             f"GCV takes at most {MOST_LOCATIONS:,} locations, and there are "
@@ -53,7 +55,10 @@ def fit_gcv(model: Model, scales: Scales) -> Fit:
 
     vector, converged = min(parameters.starts, key=cost), True
     smoothing = whites if whites.any() else -parameters.scaling
-    trials = [np.clip(vector + shift * smoothing, parameters.lower, parameters.upper) for shift in np.arange(-15, 6, 1.5)]
+    trials = [
+        np.clip(vector + shift * smoothing, parameters.lower, parameters.upper)
+        for shift in np.arange(-15, 6, 1.5)
+    ]
     vector = min(trials, key=cost)
     if moving.any():
 
@@ -63,7 +68,13 @@ def fit_gcv(model: Model, scales: Scales) -> Fit:
             return whole
 
         bounds = list(zip(parameters.lower[moving], parameters.upper[moving], strict=True))
-        run = minimize(lambda part: cost(placed(part)), vector[moving], method="L-BFGS-B", bounds=bounds, options={"eps": 1e-5})
+        run = minimize(
+            lambda part: cost(placed(part)),
+            vector[moving],
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"eps": 1e-5},
+        )
         # A line search that stalls in round-off has still found the minimum.
         vector, converged = placed(run.x), bool(run.success or np.abs(run.jac).max() < 1e-3)
     score, scale = _criterion(parameters.model(vector), scales)

@@ -48,5 +48,7 @@ def fit_wls(model: Model, scales: Scales, variograms: list[Bins]) -> Fit:
     fit = Fit(parameters.model(parameters.canonical(vector)), "wls", converged, parameters.on_bounds(vector))
     fit.statistics["weighted_sse"] = cost(vector) * float(weights.sum()) * scales.variance**2
     # What the choice among families ranks by: the bins are taken as independent observations.
-    fit.statistics["wls_bic"] = float(len(lags) * np.log(max(cost(vector), 1e-30)) + len(vector) * np.log(len(lags)))
+    fit.statistics["wls_bic"] = float(
+        len(lags) * np.log(max(cost(vector), 1e-30)) + len(vector) * np.log(len(lags))
+    )
     return fit

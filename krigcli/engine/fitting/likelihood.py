@@ -32,7 +32,9 @@ class Deviance:
 
     def loglik(self, scale: float = 1.0) -> float:
         """Of the model with its variance multiplied by `scale`."""
-        return float(-(self.count * np.log(2 * np.pi * scale) + self.log_determinant + self.quadratic / scale) / 2)
+        return float(
+            -(self.count * np.log(2 * np.pi * scale) + self.log_determinant + self.quadratic / scale) / 2
+        )
 
 
 class Likelihood(ABC):

@@ -24,13 +24,17 @@ SEARCH_TERMS = 6000
 class LikelihoodFitter:
     """A cheap likelihood finds the peak; the full one finishes the climb."""
 
-    def __init__(self, scales: Scales, method: str, solver: str = "auto", executor: Executor = SERIAL) -> None:
+    def __init__(
+        self, scales: Scales, method: str, solver: str = "auto", executor: Executor = SERIAL
+    ) -> None:
         self.scales, self.method, self.executor = scales, method, executor
         count = scales.samples.site_count
         self.exact = solver == "exact" or (solver == "auto" and count <= EXACT_UP_TO)
         self.search_exactly = self.exact and count <= EXACT_SEARCH_UP_TO
         if self.exact:
-            require_memory(40 * count**2, f"An exact likelihood on {count:,} locations", "Use --solver vecchia.")
+            require_memory(
+                40 * count**2, f"An exact likelihood on {count:,} locations", "Use --solver vecchia."
+            )
         self._approximations: dict[bool, VecchiaLikelihood] = {}
 
     def _exact(self) -> Likelihood:
@@ -52,7 +56,9 @@ class LikelihoodFitter:
                 "An intrinsic model (power, linear, thinplate) has a likelihood only for contrasts. "
                 "Use --method reml."
             )
-        cheap = self._exact() if self.search_exactly else self._vecchia(parameters.template).thinned(SEARCH_TERMS)
+        cheap = (
+            self._exact() if self.search_exactly else self._vecchia(parameters.template).thinned(SEARCH_TERMS)
+        )
         return maximise(cheap, parameters, climbs, 1e-3 if self.search_exactly else 1e-2)
 
     def finish(self, parameters: Parameters, found: Point) -> Fit:
@@ -76,7 +82,9 @@ class LikelihoodFitter:
         final = peak
         if not np.allclose(canonical, peak.vector):
             final = evaluate(full, parameters, canonical) or peak
-        fit = Fit(parameters.model(final.vector), self.method, peak.converged, on_bounds, likelihood=full.name)
+        fit = Fit(
+            parameters.model(final.vector), self.method, peak.converged, on_bounds, likelihood=full.name
+        )
         field = Field(fit.model, self.scales.mean, samples)
         estimated = len(parameters.slots) + field.trend.size
         fit.statistics = {
@@ -88,7 +96,9 @@ class LikelihoodFitter:
         if self.exact:
             fit.describe_surface(field)
         else:
-            fit.set_coefficients(field, final.deviance.coefficients, final.scale * final.deviance.coefficient_covariance)
+            fit.set_coefficients(
+                field, final.deviance.coefficients, final.scale * final.deviance.coefficient_covariance
+            )
         return fit
 
     def fit(self, model: Model) -> Fit:

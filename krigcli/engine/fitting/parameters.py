@@ -29,7 +29,9 @@ def with_anisotropy(model: Model, space: Space, names: tuple[str, ...] = ("azimu
         # In three coordinates the vertical and the time are the same axis.
         if "time_ratio" in applicable_anisotropy(term, space) and len(term.axes(space.dimension)) == 3:
             given = term.values.keys() & {"vertical_ratio", "time_ratio"}
-            open_names = [n for n in open_names if n != "vertical_ratio" and not (given and n == "time_ratio")]
+            open_names = [
+                n for n in open_names if n != "vertical_ratio" and not (given and n == "time_ratio")
+            ]
         freed |= {Slot(i, j, name): None for name in open_names if name not in term.values}
     return model.filled(freed)
 
@@ -44,6 +46,8 @@ class Scales:
         self.residuals = trend.residuals(samples.points, samples.values)
         self.variance = float(np.mean(self.residuals**2))
         self.constant = self.variance <= (1e-12 * np.abs(samples.values).max()) ** 2
+        if self.constant:
+            self.variance = 1.0  # any size will do for the starting values
         self._lengths: dict[tuple[int, ...], tuple[float, float]] = {}
 
     def lengths(self, axes: tuple[int, ...]) -> tuple[float, float]:
@@ -116,7 +120,9 @@ class Parameters:
             return 1.0
         own = axes[-1] if slot.name == "time_ratio" else axes[2]
         which = 0 if own == space.time_axis else 1
-        return self.scales.lengths((own,))[which] / self.scales.lengths(tuple(a for a in axes if a < own))[which]
+        return (
+            self.scales.lengths((own,))[which] / self.scales.lengths(tuple(a for a in axes if a < own))[which]
+        )
 
     def _starts(self) -> list[Array]:
         """A spread of ranges, nugget shares, shapes and directions."""
@@ -147,7 +153,9 @@ class Parameters:
         if slot.name in ANGLES:
             return (0.0, 45.0, 90.0, 135.0)
         if slot.name in RATIOS:
-            return (0.5,) if slot.name == "ratio" else (self._neutral_ratio(slot), self._neutral_ratio(slot) / 5)
+            return (
+                (0.5,) if slot.name == "ratio" else (self._neutral_ratio(slot), self._neutral_ratio(slot) / 5)
+            )
         return self.template.term(slot).family.shapes[slot.name].starts
 
     def _with_amplitudes(self, model: Model, white_share: float) -> Model:
@@ -156,7 +164,11 @@ class Parameters:
         values: dict[Slot, float | None] = {}
         for slot in model.free:
             white = is_white(model.products[slot.product])
-            share = (white_share if others else 1) / whites if white else (1 - white_share * bool(whites)) / others
+            share = (
+                (white_share if others else 1) / whites
+                if white
+                else (1 - white_share * bool(whites)) / others
+            )
             value = share * self.scales.variance / self.scales.unit_variance(model, slot.product)
             values[slot] = np.sqrt(value) if slot.name == "sigma" else value
         return model.filled(values)
@@ -198,7 +210,9 @@ class Parameters:
 
     def on_bounds(self, vector: Array) -> dict[Slot, str]:
         low, high = vector <= self.lower + 1e-2, vector >= self.upper - 1e-2
-        return {slot: "lower" if low[i] else "upper" for i, slot in enumerate(self.slots) if low[i] or high[i]}
+        return {
+            slot: "lower" if low[i] else "upper" for i, slot in enumerate(self.slots) if low[i] or high[i]
+        }
 
     def canonical(self, vector: Array) -> Array:
         """The same model with each ratio at most 1, and each azimuth from 0 to 180 degrees."""

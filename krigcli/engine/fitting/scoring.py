@@ -24,7 +24,9 @@ class Point:
     converged: bool = False
 
 
-def evaluate(likelihood: Likelihood, parameters: Parameters, vector: Array, slopes: bool = True) -> Point | None:
+def evaluate(
+    likelihood: Likelihood, parameters: Parameters, vector: Array, slopes: bool = True
+) -> Point | None:
     """None where the model is singular."""
     try:
         deviance = likelihood.deviance(parameters.model(vector), parameters.slots if slopes else ())
@@ -37,7 +39,9 @@ def evaluate(likelihood: Likelihood, parameters: Parameters, vector: Array, slop
         scale = deviance.quadratic / deviance.count
     jacobian = parameters.jacobian(vector) if slopes else np.empty(0)
     gradient = -(deviance.determinant_gradient + deviance.quadratic_gradient / scale) * jacobian / 2
-    information = (deviance.expected_information + deviance.average_information / scale) * np.outer(jacobian, jacobian)
+    information = (deviance.expected_information + deviance.average_information / scale) * np.outer(
+        jacobian, jacobian
+    )
     rescaled = vector + parameters.scaling * np.log(scale)
     return Point(rescaled, deviance.loglik(scale), gradient, information, deviance, scale)
 
@@ -48,7 +52,9 @@ def _boxed_step(gradient: Array, curvature: Array, low: Array, high: Array) -> A
 
     eigenvalues, vectors = np.linalg.eigh(curvature)
     root = np.sqrt(np.maximum(eigenvalues, 1e-12 * max(eigenvalues.max(), 1)))
-    found = lsq_linear(root[:, None] * vectors.T, vectors.T @ gradient / root, (low, high + 1e-12), method="bvls", tol=1e-14)
+    found = lsq_linear(
+        root[:, None] * vectors.T, vectors.T @ gradient / root, (low, high + 1e-12), method="bvls", tol=1e-14
+    )
     return np.asarray(found.x)
 
 
@@ -72,7 +78,9 @@ def climb(likelihood: Likelihood, parameters: Parameters, start: Array, toleranc
         elif gained > promised / 2 and np.abs(step).max() > 0.99 * radius:
             radius = min(2 * radius, 3.0)
         if trial is not None and gained > 0:
-            curvature = _corrected(trial.information, trial.vector - point.vector, point.gradient - trial.gradient)
+            curvature = _corrected(
+                trial.information, trial.vector - point.vector, point.gradient - trial.gradient
+            )
             point = trial
     else:
         point.converged = not parameters.slots
@@ -86,7 +94,11 @@ def _corrected(information: Array, step: Array, change: Array) -> Array:
     expected = information @ step
     if np.abs(step).max() > 0.7 or step @ change <= 0.1 * step @ expected or step @ expected <= 0:
         return information
-    return np.asarray(information + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / (step @ expected))
+    return np.asarray(
+        information
+        + np.outer(change, change) / (step @ change)
+        - np.outer(expected, expected) / (step @ expected)
+    )
 
 
 def maximise(likelihood: Likelihood, parameters: Parameters, climbs: int, tolerance: float) -> Point:

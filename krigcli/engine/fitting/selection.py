@@ -52,12 +52,20 @@ def _with_axes(family: str, axes: list[int]) -> str:
 def simple_candidates(space: Space, anisotropy: bool, differentiable: bool = False) -> dict[str, Model]:
     """One structure and a nugget; in space and time, the metric, separable and product-sum forms."""
     if not space.space_time:
-        models = {f"nugget + {family}": parse_model(f"nugget + {family}") for family in families(space, differentiable)}
+        models = {
+            f"nugget + {family}": parse_model(f"nugget + {family}")
+            for family in families(space, differentiable)
+        }
     else:
         models = {}
         for family in ("matern(nu=1.5)", "gaussian") if differentiable else ("exponential", "matern(nu=1.5)"):
-            here, now = _with_axes(family, list(range(1, space.dimension))), _with_axes(family, [space.dimension])
-            models[f"metric {family}"] = with_anisotropy(parse_model(f"nugget + {family}"), space, ("time_ratio",))
+            here, now = (
+                _with_axes(family, list(range(1, space.dimension))),
+                _with_axes(family, [space.dimension]),
+            )
+            models[f"metric {family}"] = with_anisotropy(
+                parse_model(f"nugget + {family}"), space, ("time_ratio",)
+            )
             models[f"separable {family}"] = parse_model(f"nugget + {here} * {now}")
             models[f"product-sum {family}"] = parse_model(f"nugget + {here} * {now} + {here} + {now}")
     return {name: with_anisotropy(model, space) if anisotropy else model for name, model in models.items()}
@@ -72,7 +80,9 @@ def select_by(fit: Callable[[Model], Fit], statistic: str, candidates: dict[str,
         except SingularError:
             if not fits and name == list(candidates)[-1]:
                 raise
-    ranking = sorted((Candidate(name, f.statistics[statistic]) for name, f in fits.items()), key=lambda c: c.score)
+    ranking = sorted(
+        (Candidate(name, f.statistics[statistic]) for name, f in fits.items()), key=lambda c: c.score
+    )
     return Selection(fits[ranking[0].name], statistic, ranking, ranking[0].name)
 
 
@@ -142,7 +152,9 @@ def select_by_likelihood(
         """By BIC, less those that clearly predict the targets' gaps worse than another."""
         if gaps is None or not gaps.wide:
             return contest.ranked()
-        errors.update({name: gaps.squared_errors(contest.fitted(name)) for name in contest.bic if name not in errors})
+        errors.update(
+            {name: gaps.squared_errors(contest.fitted(name)) for name in contest.bic if name not in errors}
+        )
         best = min(errors.values(), key=np.mean)
         return [name for name in contest.ranked() if not clearly_worse(errors[name], best)]
 
@@ -150,7 +162,9 @@ def select_by_likelihood(
     for name in leaders:
         turned = with_anisotropy(simple[name], space)
         if any(slot.name in ANISOTROPY and slot not in simple[name].free for slot in turned.free):
-            contest.enter({f"{name}, anisotropic": turned}, 2 if fitter.search_exactly else 1, contest.fitted(name))
+            contest.enter(
+                {f"{name}, anisotropic": turned}, 2 if fitter.search_exactly else 1, contest.fitted(name)
+            )
     if not space.space_time:
         nested = f"{leaders[0]} + {families(space, differentiable)[0]}"
         model = parse_model(nested)

@@ -32,7 +32,9 @@ class VecchiaLikelihood(Likelihood):
         places = Observations(samples, float(white)).average(places)
         order = coarse_to_fine(places)
         self.members = order
-        self.parents = np.append(order, -1).astype(np.int32)[predecessors(places[order], NEIGHBORS, executor=executor)]
+        self.parents = np.append(order, -1).astype(np.int32)[
+            predecessors(places[order], NEIGHBORS, executor=executor)
+        ]
 
     def thinned(self, most: int) -> "VecchiaLikelihood":
         """Some of the conditional terms: the coarsest ones, and a sample of the rest."""
@@ -47,7 +49,9 @@ class VecchiaLikelihood(Likelihood):
     def _of_means(self, field: Field, slots: abc.Sequence[Slot], white_slope: Array) -> Deviance:
         filtered = field.trend.filtered
         polynomials = np.ascontiguousarray(field.basis[:, :filtered].T)
-        sequence = Sequence(field.kernel, field.features, field.data.white, polynomials, self.members, self.parents)
+        sequence = Sequence(
+            field.kernel, field.features, field.data.white, polynomials, self.members, self.parents
+        )
         values = field.data.values[:, 0] - field.offset
         # Least squares first, so that the sums of squares below do not cancel.
         first_guess = np.linalg.lstsq(field.basis, values)[0]

@@ -80,9 +80,7 @@ class Search:
                 break
         return found
 
-    def _within_quota(
-        self, points: Array, index: Array, usable: Array, count: int, sectors: int
-    ) -> Array:
+    def _within_quota(self, points: Array, index: Array, usable: Array, count: int, sectors: int) -> Array:
         offset = self.tree.data[index] - points
         east, north = offset[..., 0], offset[..., 1]
         if self.spherical:

@@ -52,7 +52,9 @@ def point_measures(space: Space, coords: Array) -> tuple[Array, str]:
 def _voronoi_measures(space: Space, coords: Array) -> Array:
     """Each simplex of the triangulation is sampled evenly, and each sample goes to its nearest point."""
     try:
-        corners = coords[Delaunay((coords - coords.mean(axis=0)) / np.ptp(coords, axis=0).clip(1e-300)).simplices]
+        corners = coords[
+            Delaunay((coords - coords.mean(axis=0)) / np.ptp(coords, axis=0).clip(1e-300)).simplices
+        ]
     except QhullError:
         raise DataError(
             "The points enclose no area or volume, so they define no region. "

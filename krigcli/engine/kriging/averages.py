@@ -4,10 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from krigcli.engine.arrays import Array, chunks
-from krigcli.engine.geometry.functionals import Averages
+from krigcli.engine.arrays import Array, chunks, groups_of
+from krigcli.engine.geometry.functionals import Averages, Points
 from krigcli.engine.kriging.solver import Prediction, Solver
+from krigcli.engine.memory import require_memory
 from krigcli.engine.transforms import Transform
 
 TOLERANCE = 0.005
@@ -54,6 +56,23 @@ def refine(
         rows = rows[result.change[rows] > tolerance]
     assert result is not None
     return result
+
+
+def common_nodes(rules: Rules, levels: Array) -> tuple[Points, csr_array]:
+    """The nodes of all areas, each at its own level, and the matrix that averages them."""
+    total = int(np.array(rules.sizes)[levels].sum())
+    require_memory(200 * total, f"Averaging over {total:,} nodes", "Use fewer areas, or a larger --accuracy.")
+    members = groups_of(levels)
+    parts = [rules.build(rows, int(levels[rows[0]])) for rows in members]
+    owner = np.concatenate(
+        [np.repeat(rows, np.diff(part.bounds)) for rows, part in zip(members, parts, strict=True)]
+    )
+    nodes = Points(
+        np.vstack([part.nodes.coords for part in parts]), np.vstack([part.nodes.drift for part in parts])
+    )
+    return nodes, csr_array(
+        (np.concatenate([part.weights for part in parts]), (owner, np.arange(len(owner))))
+    )
 
 
 def predict_averages(solver: Solver, rules: Rules, transform: Transform, tolerance: float) -> Refined:

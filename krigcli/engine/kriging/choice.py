@@ -29,7 +29,10 @@ class CertainSolver(Solver):
 
     def __init__(self, mean: Mean, samples: Samples) -> None:
         super().__init__(Field(parse_model("noise(1)"), mean, samples))
-        self.inner = make_solver(self.field.kernel.model, mean, samples, "exact" if len(samples) < 500 else "vecchia")
+        self.field.data.white *= 0
+        self.inner = make_solver(
+            self.field.kernel.model, mean, samples, "exact" if len(samples) < 500 else "vecchia"
+        )
 
     def load(self, values: Array) -> None:
         self.inner = self.inner.with_values(values)

@@ -50,7 +50,11 @@ def _subdivide(kernel: Kernel, tree: KDTree, low: Array, high: Array, smallest: 
         cells = cells[~leaf & (distance + size / 2 > smallest)]
         size /= 2
         steps = [(-size / 2, size / 2) if side > size else (0.0,) for side in sides]
-        cells = (cells[:, None] + np.array(list(itertools.product(*steps))) * per_length).reshape(-1, len(low))
+        cells = (cells[:, None] + np.array(list(itertools.product(*steps))) * per_length).reshape(
+            -1, len(low)
+        )
         slack = size / 2 * per_length
-        cells = np.unique(np.clip(cells[((cells >= low - slack) & (cells <= high + slack)).all(axis=1)], low, high), axis=0)
+        cells = np.unique(
+            np.clip(cells[((cells >= low - slack) & (cells <= high + slack)).all(axis=1)], low, high), axis=0
+        )
     return np.concatenate(knots)

@@ -54,7 +54,9 @@ class Sequence:
             entries[rows, :-1] = -(conditionals.weights * conditionals.estimable).T
             columns[rows] = np.where(family >= 0, family, family[-1]).T
             floor = 1e-15 * np.abs(conditionals.prior)
-            variance[rows] = np.where(conditionals.estimable, np.maximum(conditionals.variance, floor), np.inf)
+            variance[rows] = np.where(
+                conditionals.estimable, np.maximum(conditionals.variance, floor), np.inf
+            )
 
         list(executor.map(fill, self.batches))
         starts = np.arange(count + 1, dtype=np.int32 if count * width < 2**31 else np.int64) * width

@@ -74,7 +74,7 @@ class Field:
         features = self.kernel.features(targets.nodes)
         if isinstance(targets, Averages):
             rows = [
-                targets.reduce((targets.weights[run] @ self.kernel.matrix(features[:, run], features)))
+                targets.reduce(targets.weights[run] @ self.kernel.matrix(features[:, run], features))
                 for run in targets.runs
             ]
             return np.array(rows)

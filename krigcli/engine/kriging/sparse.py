@@ -104,7 +104,9 @@ class SparseSolver(Solver):
         weights = vstack([part.matrix(len(self.white)) for part in parts], format="csr")
         return weights, np.concatenate([part.gap for part in parts])
 
-    def predict(self, targets: Functionals, variance: bool = True, without: Array | None = None) -> Prediction:
+    def predict(
+        self, targets: Functionals, variance: bool = True, without: Array | None = None
+    ) -> Prediction:
         """`without` names, for each target, a site that it may not use."""
         parts = []
         if isinstance(targets, Averages) and not self._takes_whole(targets):

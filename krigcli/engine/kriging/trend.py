@@ -10,7 +10,7 @@ from krigcli.engine.arrays import Array
 from krigcli.engine.covariance.kernel import Kernel
 from krigcli.engine.geometry.functionals import Points
 from krigcli.engine.kriging.observations import Samples
-from krigcli.errors import DataError, UsageError, counted
+from krigcli.errors import SparseDataError, UsageError, counted
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class Trend:
     def check(self, points: Points) -> None:
         """Refuse a trend that these points cannot determine."""
         if len(points) < self.size:
-            raise DataError(
+            raise SparseDataError(
                 f"Too few points: the trend has {counted(self.size, 'coefficient')}, and there "
                 f"{'is' if len(points) == 1 else 'are'} {counted(len(points), 'location')}. "
                 "Add data, or use a simpler --trend or fewer covariates."
@@ -140,7 +140,7 @@ class Trend:
         pivots = np.abs(np.diag(np.linalg.qr(basis, mode="r")))
         for name, pivot in zip(self.names, pivots, strict=True):
             if pivot <= 1e-7 * math.sqrt(len(points)):
-                raise DataError(
+                raise SparseDataError(
                     f"The trend is collinear: on these data '{name}' is constant, or a combination "
                     "of the terms before it. Drop a covariate, or use a simpler --trend or model."
                 )

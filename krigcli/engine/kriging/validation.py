@@ -51,7 +51,9 @@ def closed_form(solver: ExactSolver, folds: Array) -> Prediction:
     return Prediction(result.mean[data.row], result.variance[data.row], result.gap[data.row])
 
 
-def predict_samples(solver: Solver, samples: Samples, executor: Executor, own_site: bool = True) -> Prediction:
+def predict_samples(
+    solver: Solver, samples: Samples, executor: Executor, own_site: bool = True
+) -> Prediction:
     points, result = replace(samples.points, nugget=False), _empty(len(samples))
 
     def work(rows: slice) -> None:

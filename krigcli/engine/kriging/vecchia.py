@@ -71,7 +71,9 @@ class VecchiaSolver(SparseSolver):
                 raise SingularError(SINGULAR)
             self.posterior = lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T
             for block in chunks(len(lower), 256):
-                self.posterior[block, : block.stop] += np.triu(self.posterior[: block.stop, block], 1 - block.start).T
+                self.posterior[block, : block.stop] += np.triu(
+                    self.posterior[: block.stop, block], 1 - block.start
+                ).T
 
     def load(self, values: Array) -> None:
         values = values - self.field.offset[:, None]
@@ -84,7 +86,9 @@ class VecchiaSolver(SparseSolver):
 
     def stencils(self, targets: Functionals, barred: tuple[Array, Array] | None = None) -> Stencils:
         places = self.field.kernel.search_coords(targets.nodes.coords)
-        index = nearest(self.tree, places, NEIGHBORS) if barred is None else self.search.around(places, barred)
+        index = (
+            nearest(self.tree, places, NEIGHBORS) if barred is None else self.search.around(places, barred)
+        )
         return self._as_stencils(self.condition_on(targets, index), index)
 
     @cached_property
@@ -96,7 +100,9 @@ class VecchiaSolver(SparseSolver):
         return targets.reduce(self.field.trend.basis(targets.nodes))[:, self.field.trend.filtered :]
 
     def _mean(self, weighted: Stencils | csr_array, targets: Functionals) -> Array:
-        local = weighted.apply(self.residuals) if isinstance(weighted, Stencils) else weighted @ self.residuals
+        local = (
+            weighted.apply(self.residuals) if isinstance(weighted, Stencils) else weighted @ self.residuals
+        )
         return np.asarray(local + self._global_basis(targets) @ self.coefficients)
 
     def _exposure(self, weights: csr_array, targets: Functionals) -> tuple[Array, Array]:

@@ -29,7 +29,9 @@ class CholeskySampler(Sampler):
 
 
 def _dense_factor(kernel: Kernel, features: Array, coords: Array) -> Array:
-    require_memory(25 * len(coords) ** 2, f"A Cholesky factor of {len(coords):,} points", "Use --method auto.")
+    require_memory(
+        25 * len(coords) ** 2, f"A Cholesky factor of {len(coords):,} points", "Use --method auto."
+    )
     matrix = kernel.matrix(features, features)
     if kernel.degree >= 0:
         anchors = Anchors(filtered_polynomials(kernel, coords))

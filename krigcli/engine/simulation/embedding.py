@@ -26,7 +26,9 @@ class Embedding:
 
 
 def minimal_shape(grid: Grid, padding: float = 1) -> tuple[int, ...]:
-    return tuple(fft.next_fast_len(math.ceil(padding * (2 * n - 1)), real=True) if n > 1 else 1 for n in grid.shape)
+    return tuple(
+        fft.next_fast_len(math.ceil(padding * (2 * n - 1)), real=True) if n > 1 else 1 for n in grid.shape
+    )
 
 
 def spectrum(kernel: Kernel, grid: Grid, embedding: Embedding) -> Array:
@@ -37,7 +39,9 @@ def spectrum(kernel: Kernel, grid: Grid, embedding: Embedding) -> Array:
     for rows in chunks(shape[0], CACHED_ELEMENTS // math.prod(shape[1:])):
         mesh = np.meshgrid(offsets[-1][rows], *offsets[-2::-1], indexing="ij")
         lags = np.column_stack([axis.ravel() for axis in mesh[::-1]])
-        covariance[rows] = kernel.at_lags(embedding.warp(lags) if embedding.warp else lags).reshape(mesh[0].shape)
+        covariance[rows] = kernel.at_lags(embedding.warp(lags) if embedding.warp else lags).reshape(
+            mesh[0].shape
+        )
     return np.ascontiguousarray(fft.rfftn(covariance).real)
 
 
@@ -55,7 +59,10 @@ def _cut_off(kernel: Kernel, grid: Grid, reach: float) -> Embedding:
         return np.asarray(lags * ((inner + beyond - beyond**2 / (2 * (outer - inner))) / length)[:, None])
 
     cells = 2 * outer * np.linalg.norm(np.linalg.inv(metric), axis=1) / grid.step
-    sizes = (fft.next_fast_len(min(math.ceil(c), 2**40), real=True) if n > 1 else 1 for c, n in zip(cells, grid.size, strict=True))
+    sizes = (
+        fft.next_fast_len(min(math.ceil(c), 2**40), real=True) if n > 1 else 1
+        for c, n in zip(cells, grid.size, strict=True)
+    )
     return Embedding(tuple(sizes)[::-1], warp, "cut-off")
 
 

@@ -26,7 +26,9 @@ def prior_mean(kernel: Kernel, targets: Locations, mean: float) -> Array | float
     if not any("start" in factor.term.values for factor in kernel.factors):
         return mean
     points = targets.points()
-    return Trend(Mean(mean), Samples.at(kernel.space, points.coords, np.zeros(len(points))), kernel).offset(points)
+    return Trend(Mean(mean), Samples.at(kernel.space, points.coords, np.zeros(len(points))), kernel).offset(
+        points
+    )
 
 
 @dataclass
@@ -55,7 +57,9 @@ class Realisations:
                 self.anchors = Anchors(filtered_polynomials(self.kernel, self.targets.points().coords))
         else:
             data = self.solver.field.data
-            sites = np.concatenate([data.site_at(self.targets.points(part)) for part in chunks(len(self.targets), 1 << 18)])
+            sites = np.concatenate(
+                [data.site_at(self.targets.points(part)) for part in chunks(len(self.targets), 1 << 18)]
+            )
             self.on_site = np.flatnonzero(sites >= 0)
             self.site = sites[self.on_site]
 
@@ -76,25 +80,33 @@ class Realisations:
             self._condition(self.solver, field, at_data, generators)
         return np.ascontiguousarray(field[: len(generators)])
 
-    def _add_white(self, field: Array, generators: list[np.random.Generator], variance: float, place: Array | None) -> None:
+    def _add_white(
+        self, field: Array, generators: list[np.random.Generator], variance: float, place: Array | None
+    ) -> None:
         if variance and not self.continuous:
             for row, generator in zip(field, generators, strict=False):
                 shocks = generator.normal(0, np.sqrt(variance), len(row))
                 row += shocks if place is None else shocks[place]
 
-    def _condition(self, solver: Solver, field: Array, at_data: Array, generators: list[np.random.Generator]) -> None:
+    def _condition(
+        self, solver: Solver, field: Array, at_data: Array, generators: list[np.random.Generator]
+    ) -> None:
         data = solver.field.data
         first_row = np.searchsorted(data.site, self.site)
         field[:, self.on_site] = at_data[:, first_row]
         errors = normals(generators, self.width, len(data)) * np.sqrt(data.white)
         self._add_white(field, generators, self.kernel.nugget, self.place)
         if len(self.on_site) and self.kernel.nugget and not self.continuous:
-            field[:, self.on_site] = at_data[:, first_row] + self._site_nuggets(solver, errors, generators)[:, self.site]
+            field[:, self.on_site] = (
+                at_data[:, first_row] + self._site_nuggets(solver, errors, generators)[:, self.site]
+            )
         residuals = solver.with_values(data.values - (at_data + errors).T)
 
         def correct(rows: slice) -> None:
             points = self.targets.points(rows, nugget=not self.continuous)
-            field[: len(generators), rows] += residuals.predict(points, variance=False).mean.T[: len(generators)]
+            field[: len(generators), rows] += residuals.predict(points, variance=False).mean.T[
+                : len(generators)
+            ]
 
         list(self.executor.map(correct, chunks(len(self.targets), solver.tile_size)))
 
@@ -106,4 +118,7 @@ class Realisations:
         starts = np.searchsorted(data.site, np.arange(len(variance)))
         left = 1 - np.add.reduceat(slope, starts)
         deviation = np.sqrt(variance * np.where(left > 1e-12, left, 0))
-        return np.asarray(np.add.reduceat(errors * slope, starts, axis=1) + normals(generators, self.width, len(variance)) * deviation)
+        return np.asarray(
+            np.add.reduceat(errors * slope, starts, axis=1)
+            + normals(generators, self.width, len(variance)) * deviation
+        )

@@ -29,7 +29,9 @@ class Chain:
         parents = predecessors(kernel.search_coords(coords), NEIGHBORS, given, executor)
         # A trace of independent variance keeps a very smooth field from amplifying round-off.
         white = 1e-9 * np.abs(kernel.between(self.features, self.features))
-        sequence = Sequence(kernel, self.features, white, self.polynomials.T.copy(), np.arange(given, len(coords)), parents)
+        sequence = Sequence(
+            kernel, self.features, white, self.polynomials.T.copy(), np.arange(given, len(coords)), parents
+        )
         rows, variance = sequence.innovations(executor)
         if np.isinf(variance).sum() > self.polynomials.shape[1]:
             raise Unsuitable("some points' neighbours lie on a line, and cannot fix the model's polynomial")
@@ -51,7 +53,11 @@ class SequentialSampler(Sampler):
     description = f"sequential, on {NEIGHBORS} neighbours"
 
     def __init__(self, kernel: Kernel, coords: Array, executor: Executor) -> None:
-        require_memory(50 * NEIGHBORS * len(coords), f"Sequential simulation of {len(coords):,} points", "Use fewer targets.")
+        require_memory(
+            50 * NEIGHBORS * len(coords),
+            f"Sequential simulation of {len(coords):,} points",
+            "Use fewer targets.",
+        )
         first, number = distinct_rows(kernel.space.embed(coords))
         order = coarse_to_fine(kernel.search_coords(coords[first]))
         anchors = Anchors(filtered_polynomials(kernel, coords[first[order]])).rows

@@ -30,7 +30,10 @@ class Residuals:
 
     @classmethod
     def of(cls, samples: Samples, mean: Mean) -> "Residuals":
-        data, trend = Observations(samples, 1.0 if not samples.error_variance.any() else 0.0), Trend(mean, samples)
+        data, trend = (
+            Observations(samples, 1.0 if not samples.error_variance.any() else 0.0),
+            Trend(mean, samples),
+        )
         trend.check(data.points)
         residuals = trend.residuals(data.points, data.values[:, 0])
         first = np.unique(data.site, return_index=True)[1]
@@ -53,6 +56,7 @@ class Bins:
     gamma: Array  # or the covariance
     represented: Array  # the pairs that the whole set has; more than `pairs` if it was sampled
     direction: Direction | None
+    distance_bins: int  # `number` runs through these for each bin of time
 
     def lag_vectors(self, space: Space) -> Array:
         """An embedded lag for each bin; along the first axis if it has no direction."""
@@ -110,7 +114,7 @@ def empirical_variogram(
     timed = binning.time_edges is not None
     return Bins(
         number, lag, time_lag if timed else None, np.rint(pairs).astype(np.int64), gamma,
-        pairs * scale[number], binning.direction,
+        pairs * scale[number], binning.direction, len(binning.edges),
     )  # fmt: skip
 
 
