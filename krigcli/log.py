@@ -8,8 +8,10 @@ import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, TypeVar
 
+from krigcli.errors import listing
+
 Item = TypeVar("Item")
-LABEL_WIDTH = 11
+LABEL_WIDTH = 12
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -45,12 +47,14 @@ def emit(label: str, text: str) -> None:
 
 
 class Log:
-    def __init__(self, quiet: bool = False, verbose: bool = False) -> None:
+    def __init__(
+        self, quiet: bool = False, verbose: bool = False, divert: Callable[[str], None] | None = None
+    ) -> None:
         self.quiet, self.verbose = quiet, verbose
         self.facts: dict[str, Any] = {}
         self.notes: list[str] = []
         self.warnings: list[str] = []
-        self.prefix = ""
+        self._divert = divert
 
     def note(self, label: str, text: str, **facts: Any) -> None:
         self.facts.update(facts)
@@ -63,17 +67,24 @@ class Log:
             emit(label, text)
 
     def warn(self, text: str) -> None:
-        text = self.prefix + text
-        if text not in self.warnings:
+        if self._divert is not None:
+            self._divert(text)
+        elif text not in self.warnings:
             self.warnings.append(text)
             emit("Warning", text)
 
     @contextlib.contextmanager
-    def within(self, group: str) -> Iterator["Log"]:
-        """A log for one group of many: its notes show only under -v, and its warnings name it."""
-        inner = Log(quiet=not self.verbose, verbose=self.verbose)
-        inner.warnings, inner.prefix = self.warnings, f"{group}: "
-        yield inner
+    def groups(self, kind: str) -> Iterator[Callable[[str], "Log"]]:
+        """Yields a maker of logs for groups. Their notes show under -v; like warnings are merged."""
+        raised: dict[str, list[str]] = {}
+
+        def log_of(group: str) -> Log:
+            self.detail("Group", f"{kind} {group}")
+            return Log(not self.verbose, self.verbose, lambda text: raised.setdefault(text, []).append(group))
+
+        yield log_of
+        for text, members in raised.items():
+            self.warn(f"{kind} {listing(members, 5)}: {text}")
 
     @contextlib.contextmanager
     def working(self, label: str, total: int | None = None) -> Iterator[Callable[[], None]]:

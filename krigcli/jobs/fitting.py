@@ -67,7 +67,7 @@ def fit_model(
     else:
         with log.working("Fitting"):
             fit = _estimate(run, model, scales, log, method, smooth, targets)
-        _report(fit, log)
+        _report(fit, log, chosen=model is None)
         if model is None:
             _warn_of_misfit(study, scales, log)
     state_model(fit.model, space, log)
@@ -134,11 +134,18 @@ def _variograms_to_fit(run: Run, scales: Scales, anisotropic: bool) -> list[Bins
 def _report_ranking(selection: Selection, log: Log) -> None:
     ranking, criterion = selection.ranking, selection.criterion
     gaps = any(candidate.gap_rmse is not None for candidate in ranking)
-    title = {"bic": "BIC above the best", "wls_bic": "BIC of the bins, above the best", "gcv": "GCV score"}[
-        criterion
-    ]
+    title = {
+        "score": "penalised deviance above the best",
+        "wls_bic": "BIC of the bins, above the best",
+        "gcv": "GCV score",
+    }[criterion]
     entries = [
-        {"model": c.name, criterion: c.score, **({"gap_rmse": c.gap_rmse} if gaps else {})} for c in ranking
+        {
+            "model": c.name,
+            "score": c.score,
+            **{k: v for k in ("bic", "gap_rmse") if (v := getattr(c, k)) is not None},
+        }
+        for c in ranking
     ]
     log.note(
         "Auto",
@@ -158,7 +165,7 @@ def _report_ranking(selection: Selection, log: Log) -> None:
         )
 
 
-def _report(fit: Fit, log: Log) -> None:
+def _report(fit: Fit, log: Log, chosen: bool) -> None:
     text = fit.method.upper()
     if fit.likelihood == "vecchia":
         text += f" by the Vecchia approximation, on {NEIGHBORS} neighbours"
@@ -184,6 +191,8 @@ def _report(fit: Fit, log: Log) -> None:
                 log.note("Bound", f"{place}, which stands for zero")
             else:
                 log.warn(f"{place}, which stands for zero: the data do not show this term. Drop it.")
+        elif slot.name == "range" and side == "upper" and chosen:
+            log.note("Bound", f"{place}: the variogram keeps rising across the data")
         elif slot.name == "range" and side == "upper":
             log.warn(
                 f"{place}: the variogram has no sill within the data. Predictions hold; consider --trend linear or a power model."

@@ -10,7 +10,7 @@ from krigcli.engine.arrays import Array
 from krigcli.engine.expansion.chaos import Chaos
 from krigcli.plots.canvas import figure, plain_log_axis, wrapped
 from krigcli.plots.curves import Chart, draw_chart
-from krigcli.plots.maps import Ground, Panel, Scale, colour_limits, draw_panel, draw_panels
+from krigcli.plots.maps import Ground, Panel, Scale, colour_limits, draw_panel, draw_panels, overflow
 
 
 def _against_diagonal(axes: Any, x: Array, y: Array, **labels: str) -> None:
@@ -73,8 +73,11 @@ def validation_figure(path: Path, title: str, value: str, ground: Ground, column
             name, columns["residual"][order], Scale("observed less predicted", "RdBu_r", centred=True)
         )
         ordered = Ground(ground.space, ground.labels, coords=ground.coords[order])
-        artist = draw_panel(residuals, ordered, panel, colour_limits(panel.values, panel.scale))
-        drawing.colorbar(artist, ax=residuals, label=panel.scale.label, aspect=25)
+        limits = colour_limits(panel.values, panel.scale)
+        artist = draw_panel(residuals, ordered, panel, limits)
+        drawing.colorbar(
+            artist, ax=residuals, label=panel.scale.label, aspect=25, extend=overflow(panel.values, limits)
+        )
 
 
 def expansion_figure(

@@ -79,10 +79,15 @@ def draw_panels(drawing: Any, ground: Ground, rows: list[list[Panel]]) -> None:
         spare.set_visible(False)
     for scale in dict.fromkeys(panel.scale for _, panel in placed):
         own = [(axes, panel) for axes, panel in placed if panel.scale == scale]
-        limits = colour_limits(np.concatenate([panel.values.ravel() for _, panel in own]), scale)
+        values = np.concatenate([panel.values.ravel() for _, panel in own])
+        limits = colour_limits(values, scale)
         artists = [draw_panel(axes, ground, panel, limits) for axes, panel in own]
         bar = drawing.colorbar(
-            artists[0], ax=[axes for axes, _ in own], aspect=25 * len(rows) ** 0.7, pad=0.03
+            artists[0],
+            ax=[axes for axes, _ in own],
+            aspect=25 * len(rows) ** 0.7,
+            pad=0.03,
+            extend=overflow(values, limits),
         )
         bar.set_label(wrapped(scale.label, 45))
     for i, row in enumerate(rows):
@@ -98,9 +103,23 @@ def draw_panels(drawing: Any, ground: Ground, rows: list[list[Panel]]) -> None:
 def colour_limits(values: Array, scale: Scale) -> tuple[float, float]:
     finite = values[np.isfinite(values)]
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 1.0)
+    if len(finite) >= 1000:
+        # A few extreme cells would leave the rest in one colour; the bar's arrows show the cut.
+        inner = np.quantile(finite, [0.005, 0.98])
+        reach = 0.5 * (inner[1] - inner[0])
+        low, high = (
+            (inner[0] if 0 < reach < inner[0] - low else low),
+            (inner[1] if 0 < reach < high - inner[1] else high),
+        )
     if scale.centred:
         low, high = -max(-low, high), max(-low, high)
     return (low, high) if high - low > 1e-9 * abs(high) else (low - 0.5 * (low != 0), high + 0.5)
+
+
+def overflow(values: Array, limits: tuple[float, float]) -> str:
+    return ("neither", "min", "max", "both")[
+        bool((values < limits[0]).any()) + 2 * bool((values > limits[1]).any())
+    ]
 
 
 def draw_panel(axes: Any, ground: Ground, panel: Panel, limits: tuple[float, float]) -> Any:
@@ -135,7 +154,7 @@ def draw_panel(axes: Any, ground: Ground, panel: Panel, limits: tuple[float, flo
     if panel.marks is not None and len(panel.marks):
         few = len(panel.marks) <= 600
         marks = (
-            {"s": 7, "c": "white", "edgecolors": "black", "linewidths": 0.5}
+            {"s": 14 if len(panel.marks) < 50 else 7, "c": "white", "edgecolors": "black", "linewidths": 0.5}
             if few
             else {"s": min(1.5, 2000 / len(panel.marks)), "c": "black", "linewidths": 0, "alpha": 0.6}
         )
@@ -156,7 +175,7 @@ def draw_panel(axes: Any, ground: Ground, panel: Panel, limits: tuple[float, flo
         xlim=(west, east),
         ylim=(south, north),
         aspect=ground.aspect() or "auto",
-        title=wrapped(panel.title, 40),
+        title=wrapped(panel.title, 26 if len(panel.title) > 28 else 28),
     )
     axes.set(xlabel=wrapped(ground.labels[0], 40), ylabel=wrapped(ground.labels[1], 40))
     axes.xaxis.set_major_locator(

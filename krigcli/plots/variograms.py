@@ -109,9 +109,9 @@ def cloud_figure(
             lag,
             gamma,
             ".",
-            markersize=2.5,
+            markersize=4 if len(lag) < 50_000 else 2,
             markeredgewidth=0,
-            alpha=float(np.clip(3000 / len(lag), 0.1, 0.7)),
+            alpha=float(np.clip(5000 / len(lag), 0.15, 0.7)),
             rasterized=True,
         )
         if kernel is not None:

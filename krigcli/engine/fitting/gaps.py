@@ -5,6 +5,7 @@ predicted with everything around them withheld, out to radii drawn from the targ
 """
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -48,7 +49,7 @@ class GapTrials:
         order = coarse_to_fine(places)
         cuts = [len(order) // 4**level for level in range(LEVELS)] + [0]
         found = []
-        for stop, start in zip(cuts[:-1], cuts[1:], strict=True):
+        for stop, start in pairwise(cuts):
             level = order[start:stop]
             count = min(len(level), 12 * PER_LEVEL)
             distance, index = build_tree(places[level]).query(

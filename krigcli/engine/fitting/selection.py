@@ -1,4 +1,9 @@
-"""`auto`: choosing a family, smoothness, nesting and anisotropy by BIC."""
+"""`auto`: choosing a family, smoothness, nesting and anisotropy by penalised likelihood.
+
+The score is BIC with two guards against choosing by chance. Heavy tails make a Gaussian likelihood
+overconfident, so its differences are discounted. And assuming too rough a field costs little while
+the opposite costs much, so any candidate must beat the roughest one by strong evidence.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,6 +14,7 @@ from krigcli.engine.arrays import Array
 from krigcli.engine.covariance.expression import parse_model
 from krigcli.engine.covariance.families import ANISOTROPY
 from krigcli.engine.covariance.model import Model
+from krigcli.engine.fitting.diagnostics import overconfidence
 from krigcli.engine.fitting.gaps import GapTrials, clearly_worse
 from krigcli.engine.fitting.maximum_likelihood import EXACT_UP_TO, LikelihoodFitter
 from krigcli.engine.fitting.parameters import Parameters, with_anisotropy
@@ -18,6 +24,7 @@ from krigcli.engine.geometry.space import Space
 from krigcli.engine.parallel import SERIAL
 from krigcli.errors import SingularError
 
+STRONG_EVIDENCE = 6  # on the scale of BIC: odds of 20 to 1
 POINTS_PER_PARAMETER = 5  # a richer candidate is tried only with this many
 
 
@@ -25,6 +32,7 @@ POINTS_PER_PARAMETER = 5  # a richer candidate is tried only with this many
 class Candidate:
     name: str
     score: float  # lower is better
+    bic: float | None = None
     gap_rmse: float | None = None
 
 
@@ -91,6 +99,7 @@ class _Contest:
         self.fitter = fitter
         self.entries: dict[str, tuple[Parameters, Point]] = {}
         self.bic: dict[str, float] = {}
+        self.overconfidence = 1.0
 
     def enter(self, models: dict[str, Model], climbs: int, start: Model | None = None) -> None:
         scales = self.fitter.scales
@@ -108,8 +117,10 @@ class _Contest:
             name: model for name, model in models.items()
             if len(model.free) <= 3 or len(model.free) * POINTS_PER_PARAMETER <= len(scales.samples) or not self.entries
         }  # fmt: skip
-        # The approximate likelihood already keeps every thread busy.
-        executor = self.fitter.executor if self.fitter.search_exactly else SERIAL
+        # The approximate likelihood already keeps every thread busy, and a tiny one is all interpreter.
+        executor = (
+            self.fitter.executor if self.fitter.search_exactly and len(scales.samples) > 200 else SERIAL
+        )
         for name, entry in zip(models, executor.map(search, models.values()), strict=True):
             if entry is not None:
                 self.entries[name] = entry
@@ -120,7 +131,11 @@ class _Contest:
         return parameters.model(point.vector)
 
     def ranked(self) -> list[str]:
-        return sorted(self.bic, key=self.bic.__getitem__)
+        return sorted(self.bic, key=self.score)
+
+    def score(self, name: str) -> float:
+        discount = 2 * self.entries[name][1].loglik * (1 - 1 / self.overconfidence)
+        return self.bic[name] + discount + STRONG_EVIDENCE * (name not in (next(iter(self.bic)), "nugget"))
 
 
 def _starts_near(parameters: Parameters, simpler: Model) -> list[Array]:
@@ -143,6 +158,7 @@ def select_by_likelihood(
     contest.enter(simple, climbs=2 if fitter.search_exactly else 1)
     if not contest.entries:
         raise SingularError("No candidate model could be fitted to these data. Give one with --model.")
+    contest.overconfidence = overconfidence(scales, contest.fitted(next(iter(contest.bic))))
     gaps = None
     if targets is not None and scales.samples.site_count > EXACT_UP_TO:
         gaps = GapTrials(scales, targets, fitter.executor)
@@ -179,7 +195,12 @@ def select_by_likelihood(
         if rich_peak.loglik - flat_peak.loglik <= len(rich.slots) - 1:
             chosen = "nugget"
     ranking = [
-        Candidate(name, contest.bic[name], float(np.sqrt(errors[name].mean())) if name in errors else None)
+        Candidate(
+            name,
+            contest.score(name),
+            contest.bic[name],
+            float(np.sqrt(errors[name].mean())) if name in errors else None,
+        )
         for name in contest.ranked()
     ]
-    return Selection(fitter.finish(*contest.entries[chosen]), "bic", ranking, chosen, structured)
+    return Selection(fitter.finish(*contest.entries[chosen]), "score", ranking, chosen, structured)

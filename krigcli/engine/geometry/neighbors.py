@@ -1,6 +1,7 @@
 """Neighbour search. Results have one column for each target, nearest first, and -1 for none."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -118,5 +119,5 @@ def predecessors(points: Array, count: int, start: int = 0, executor: Executor =
                 rows = rows[(found[-1, rows - start] < 0) & (reach < tree.n)]
                 reach *= 3
 
-    list(executor.map(search, reversed(list(zip(edges[:-1], edges[1:], strict=True)))))
+    list(executor.map(search, reversed(list(pairwise(edges)))))
     return found

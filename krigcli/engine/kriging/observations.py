@@ -44,7 +44,7 @@ class Samples:
 
     @property
     def site_count(self) -> int:
-        return int(self.site.max()) + 1
+        return int(self.site.max(initial=-1)) + 1
 
     @cached_property
     def origin(self) -> Array:

@@ -50,7 +50,8 @@ class CirculantSampler(Sampler):
         order = coarse_to_fine(kernel.search_coords(data[first]))
         self.position = np.argsort(order)[number]
         coords = np.vstack([self.grid.centres(self.nodes), data[first[order]]])
-        self.chain = chain = Chain(kernel, coords, len(self.nodes), executor)
+        # Counted in cells, the nearest nodes surround a datum whatever the anisotropy.
+        self.chain = chain = Chain(kernel, coords, self.grid.position(coords), len(self.nodes), executor)
         probes = chain.features[:, subsample(len(self.nodes), 64)]
         wanted = kernel.matrix(chain.features, probes)
         implied = chain.solve(-(chain.on_given @ wanted[: chain.given]))

@@ -22,11 +22,12 @@ PROBES = 16
 class Chain:
     """Points in order. The first `given` are known, and the rest follow from their predecessors."""
 
-    def __init__(self, kernel: Kernel, coords: Array, given: int, executor: Executor) -> None:
+    def __init__(self, kernel: Kernel, coords: Array, places: Array, given: int, executor: Executor) -> None:
+        """`places` holds the points in the metric that picks their neighbours."""
         self.kernel, self.given = kernel, given
         self.features = kernel.features(Points.at(coords))
         self.polynomials = filtered_polynomials(kernel, coords)
-        parents = predecessors(kernel.search_coords(coords), NEIGHBORS, given, executor)
+        parents = predecessors(places, NEIGHBORS, given, executor)
         # A trace of independent variance keeps a very smooth field from amplifying round-off.
         white = 1e-9 * np.abs(kernel.between(self.features, self.features))
         sequence = Sequence(
@@ -63,7 +64,8 @@ class SequentialSampler(Sampler):
         anchors = Anchors(filtered_polynomials(kernel, coords[first[order]])).rows
         order = np.append(order[anchors], np.delete(order, anchors))
         self.position = np.argsort(order)[number]
-        self.chain = Chain(kernel, coords[first[order]], 0, executor)
+        coords = coords[first[order]]
+        self.chain = Chain(kernel, coords, kernel.search_coords(coords), 0, executor)
         self.error = self._covariance_error()
 
     def _covariance_error(self) -> float:
