@@ -26,14 +26,18 @@ def main():
         splits = [line.split() for line in (folder / "gstat.txt").read_text().splitlines()]
         splits = [split for split in splits if split[2] not in ("NA", "NaN")]
         errors = defaultdict(list)
-        for (name, _, peer), own in zip(splits, pool.map(lambda s: squared_error(folder, *s[:2]), splits), strict=True):
+        for (name, _, peer), own in zip(
+            splits, pool.map(lambda s: squared_error(folder, *s[:2]), splits), strict=True
+        ):
             errors[name].append((own, float(peer)))
     ratios = []
     for name, pairs in errors.items():
         own, peer = (math.sqrt(statistics.mean(column)) for column in zip(*pairs, strict=True))
         ratios.append(own / peer)
         print(f"{name:18} krigcli {own:9.4g}  gstat {peer:9.4g}  ratio {own / peer:.3f}")
-    print(f"{len(ratios)} sets: geometric mean {statistics.geometric_mean(ratios):.3f}, median {statistics.median(ratios):.3f}, worst {max(ratios):.3f}")
+    print(
+        f"{len(ratios)} sets: geometric mean {statistics.geometric_mean(ratios):.3f}, median {statistics.median(ratios):.3f}, worst {max(ratios):.3f}"
+    )
 
 
 if __name__ == "__main__":

@@ -44,7 +44,10 @@ def timed(*commands, rounds=3):
 
 
 def report(job, own, peer_name, peer):
-    print(f"{job}: krigcli {own}; {peer_name} {peer}; {peer.seconds / own.seconds:.1f} times as fast", flush=True)
+    print(
+        f"{job}: krigcli {own}; {peer_name} {peer}; {peer.seconds / own.seconds:.1f} times as fast",
+        flush=True,
+    )
 
 
 def agree(own, peer, tolerance):

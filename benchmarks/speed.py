@@ -57,26 +57,46 @@ def meuse(peers):
 
 def simulation(peers):
     data = points(500)
-    command = [KRIGCLI, "simulate", data, "--model", MODEL, *SQUARE, "--size", 512, "--count", 10, "--seed", 1]
-    own, *others = timed(
-        [*command, "-o", "draws.tif"], [*GSTAT, "simulate", data, "gstat.bin"], [*peers, "gstools", data, "gstools.bin"]
-    )
+    command = [
+        KRIGCLI,
+        "simulate",
+        data,
+        "--model",
+        MODEL,
+        *SQUARE,
+        "--size",
+        512,
+        "--count",
+        10,
+        "--seed",
+        1,
+    ]
+    own, peer = timed([*command, "-o", "draws.tif"], [*GSTAT, "simulate", data, "peer.bin"])
     once(krige(data, 512))
     mean, variance = bands("own.tif")
     # Random draws can only agree in distribution: their spread about the kriged map is its variance.
-    for draws in (bands("draws.tif"), np.fromfile("gstat.bin"), np.fromfile("gstools.bin")):
+    for draws in (bands("draws.tif"), np.fromfile("peer.bin")):
         agree(np.mean((draws.reshape(10, 512, 512) - mean) ** 2 / variance), np.ones(1), 0.15)
-    report("simulate", own, "gstat", others[0])
-    report("simulate", own, "GSTools", others[1])
-    large = [KRIGCLI, "simulate", "--model", MODEL, *SQUARE, "--size", 4096, "--seed", 1, "-o", "draws.tif"]
-    print(f"  unconditional 4096 x 4096: {once(large)}")
+    report("simulate", own, "gstat", peer)
+
+
+def unconditional(peers):
+    command = [KRIGCLI, "simulate", "--model", MODEL, *SQUARE, "--seed", 1, "-o", "own.tif", "--size"]
+    own, peer = timed([*command, 512], [*peers, "gstools", 1, "peer.bin"])
+    gamma = 1.1 - np.exp(-10 * 1000 / 512 / 100)
+    for field in (bands("own.tif")[0], np.fromfile("peer.bin").reshape(512, 512)):
+        agree(np.mean((field[10:] - field[:-10]) ** 2) / 2, np.array([gamma]), 0.15)
+    report("unconditional", own, "GSTools", peer)
+    print(f"  4096 x 4096: {once([*command, 4096])}")
 
 
 def karhunen_loeve(peers):
     command = [KRIGCLI, "kl", "--model", "exponential(psill=1, range=100)", *SQUARE, "--modes", 100]
     command += ["--spectrum", "own.csv", "-o", "own.tif", "--size"]
     solvers = ("LAPACK", "SPECTRA")
-    own, *others = timed([*command, 50], *([*peers, "openturns", solver, f"{solver}.bin"] for solver in solvers))
+    own, *others = timed(
+        [*command, 50], *([*peers, "openturns", solver, f"{solver}.bin"] for solver in solvers)
+    )
     for solver, peer in zip(solvers, others, strict=True):
         # Cells against linear elements: two discretisations of one operator.
         agree(np.loadtxt("own.csv", delimiter=",", skiprows=1)[:, 1], np.fromfile(f"{solver}.bin"), 0.01)
@@ -85,11 +105,23 @@ def karhunen_loeve(peers):
 
 
 def fit(peers):
-    command = [KRIGCLI, "fit", points(100_000), "--model", "nugget + exponential", "--method", "ml", "-o", "own.json"]
+    command = [
+        KRIGCLI,
+        "fit",
+        points(100_000),
+        "--model",
+        "nugget + exponential",
+        "--method",
+        "ml",
+        "-o",
+        "own.json",
+    ]
     own, peer = timed(command, [*peers, "gpboost", points(100_000), "peer.bin"])
     from krigcli.engine.covariance.expression import parse_model
 
-    nugget, structure = (p[0].values for p in parse_model(json.loads(Path("own.json").read_text())["model"]).products)
+    nugget, structure = (
+        p[0].values for p in parse_model(json.loads(Path("own.json").read_text())["model"]).products
+    )
     theirs = np.fromfile("peer.bin")
     # Dense data determine the sill only through its ratio to the range.
     agree(nugget["c"], theirs[:1], 0.02)
@@ -103,19 +135,23 @@ def scaling(peers):
         growth = f"{large.seconds / small.seconds:.1f} and {large.megabytes / small.megabytes:.1f} times"
         print(f"{name} with auto: 100,000 points {small}; 1,000,000 points {large}; {growth}", flush=True)
     small, large = (once(krige(points(500), size)) for size in (1000, 5000))
-    print(f"grid: 1000 x 1000 {small}; 5000 x 5000 {large}; {large.megabytes / small.megabytes:.2f} times the memory")
+    print(
+        f"grid: 1000 x 1000 {small}; 5000 x 5000 {large}; {large.megabytes / small.megabytes:.2f} times the memory"
+    )
 
 
 JOBS = {
     "global": global_kriging, "local": local_kriging, "variogram": variogram, "meuse": meuse,
-    "simulate": simulation, "kl": karhunen_loeve, "fit": fit, "scaling": scaling,
+    "simulate": simulation, "unconditional": unconditional, "kl": karhunen_loeve, "fit": fit, "scaling": scaling,
 }  # fmt: skip
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("jobs", nargs="*", default=list(JOBS), help=f"any of {', '.join(JOBS)}; default: all")
-    parser.add_argument("--peers", type=Path, required=True, help="the virtual environment of the Python peers")
+    parser.add_argument(
+        "--peers", type=Path, required=True, help="the virtual environment of the Python peers"
+    )
     parser.add_argument("--keep", type=Path, help="a folder in which to keep the generated data")
     arguments = parser.parse_args()
     peers = [arguments.peers.resolve() / "bin/python", HERE / "peers/others.py"]

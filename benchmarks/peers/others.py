@@ -18,14 +18,11 @@ def pykrige(data):
     return np.array(kriging.execute("grid", centres(250), centres(250)))[:, ::-1]
 
 
-def gstools(data):
+def gstools(seed):
     import gstools
 
-    x, y, value = np.loadtxt(data, delimiter=",", skiprows=1).T
-    model = gstools.Exponential(dim=2, var=1, len_scale=100, nugget=0.1)
-    field = gstools.CondSRF(gstools.krige.Ordinary(model, (x, y), value))
-    field.set_pos([centres(512), centres(512)], "structured")
-    return np.array([field(seed=seed, store=[f"field{seed}", False, True]).T[::-1] for seed in range(10)])
+    field = gstools.SRF(gstools.Exponential(dim=2, var=1, len_scale=100, nugget=0.1), seed=int(seed))
+    return field.structured([centres(512), centres(512)])
 
 
 def openturns(solver):
@@ -43,7 +40,9 @@ def gpboost(data):
     import gpboost
 
     table = np.loadtxt(data, delimiter=",", skiprows=1)
-    model = gpboost.GPModel(gp_coords=table[:, :2], cov_function="exponential", gp_approx="vecchia", num_neighbors=30)
+    model = gpboost.GPModel(
+        gp_coords=table[:, :2], cov_function="exponential", gp_approx="vecchia", num_neighbors=30
+    )
     model.fit(y=table[:, 2], X=np.ones((len(table), 1)))
     return np.array(model.get_cov_pars()).reshape(-1, 3)[0]
 

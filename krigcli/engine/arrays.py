@@ -19,6 +19,14 @@ def inner(a: Array, b: Array) -> Array:
     return np.asarray(np.einsum("i...,i...->...", a, b))
 
 
+def mirror_upper(matrix: Array) -> Array:
+    """Copy the upper triangle onto the lower, in place and in strips that stay in cache."""
+    for rows in chunks(len(matrix), 128):
+        matrix[rows, : rows.start] = matrix[: rows.start, rows].T
+        matrix[rows, rows] = np.triu(matrix[rows, rows]) + np.triu(matrix[rows, rows], 1).T
+    return matrix
+
+
 def distinct_rows(rows: Array) -> tuple[Array, Array]:
     """The first index of each distinct row, in sorted order, and each row's number among them."""
     order = np.lexsort(rows.T[::-1])

@@ -7,7 +7,9 @@ import numpy as np
 
 from krigcli.engine.arrays import Array, chunks
 from krigcli.engine.covariance.kernel import Kernel
+from krigcli.engine.kriging import farfield
 from krigcli.engine.kriging.averages import TOLERANCE
+from krigcli.engine.kriging.exact import ExactSolver
 from krigcli.engine.kriging.solver import Gap, Solver
 from krigcli.errors import DataError
 from krigcli.io.layers import Layers
@@ -52,6 +54,13 @@ def predict(
     )
     count = len(places) if places.mask is None else int(places.mask.sum())
     solver = build_solver(run, modelled, solver_method(run, modelled.samples.site_count, count), log)
+    if isinstance(solver, ExactSolver) and places.grid is not None and sides is None and not o.no_variance:
+        solver.expect(count)
+        if solver.far_field is not None:
+            log.note(
+                "",
+                f"terms from distant data are interpolated over small boxes, each checked to {farfield.TOLERANCE:g}",
+            )
     if len(members) > 1:
         columns = [solver.field.data.average(member.modelled.samples.values[:, None]) for member in members]
         solver = solver.with_values(np.hstack(columns))

@@ -59,16 +59,17 @@ class Kernel:
             rows.append(points.is_value[None].astype(float))
         return np.concatenate(rows)
 
-    def between(self, a: Array, b: Array) -> Array:
+    def between(self, a: Array, b: Array, out: Array | None = None) -> Array:
         """Covariances of two arrays of features, broadcast against each other."""
-        if max(len(a), len(b)) > self.width:
-            return self._between_derivatives(a, b)
-        total = None
+        if max(len(a), len(b)) > self.width or not self.structures:
+            return np.positive(self._between_derivatives(a, b), out=out)
         for structure in self.structures:
             part = reduce(np.multiply, (f.value(a[at], b[at]) for f, at in structure.factors))
-            part *= structure.amplitude
-            total = part if total is None else np.add(total, part, out=total)
-        return np.zeros(np.broadcast(a[0], b[0]).shape) if total is None else total
+            if structure is self.structures[0]:
+                total: Array = np.multiply(part, structure.amplitude, out=part if out is None else out)
+            else:
+                total += np.multiply(part, structure.amplitude, out=part)
+        return total
 
     def _between_derivatives(self, a: Array, b: Array) -> Array:
         (u, a_value), (v, b_value) = (
@@ -85,7 +86,7 @@ class Kernel:
     def matrix(self, a: Array, b: Array) -> Array:
         out = np.empty((a.shape[1], b.shape[1]))
         for rows in chunks(len(out), CACHED_ELEMENTS // max(b.shape[1], 1)):
-            out[rows] = self.between(a[:, rows, None], b[:, None])
+            self.between(a[:, rows, None], b[:, None], out[rows])
         return out
 
     def quadratic_form(self, features: Array, weights: Array) -> float:

@@ -28,7 +28,7 @@ def _criterion(model: Model, scales: Scales) -> tuple[float, float]:
     fitted = data.values[:, 0] - data.white * dual
     precision = 1 / (field.kernel.nugget + field.kernel.noise + samples.error_variance)
     squares = (samples.values - fitted[data.row]) ** 2 @ precision
-    diagonal = (system.whitener**2).sum(axis=0) - (system.q**2).sum(axis=1) / system.c
+    diagonal = np.diag(system.projection())
     freedom = len(samples) - len(data) + data.white @ diagonal
     return float(len(samples) * squares / precision.mean() / freedom**2), float(squares / freedom)
 

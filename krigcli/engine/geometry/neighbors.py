@@ -21,7 +21,7 @@ class Neighborhood:
 
 
 def build_tree(points: Array) -> KDTree:
-    return KDTree(points, leafsize=24, balanced_tree=False)
+    return KDTree(points, leafsize=16, balanced_tree=False)
 
 
 def nearest(tree: KDTree, points: Array, count: int, radius: float = np.inf) -> Array:

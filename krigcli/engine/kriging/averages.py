@@ -52,7 +52,7 @@ def refine(
         floor = 1e-8 * np.abs(new.mean).max(axis=1) + 1e-300
         result.change[rows] = np.nan_to_num(moved / np.maximum(deviation, floor))
         result.level[rows] = level
-        old.mean[rows], old.variance[rows], old.gap[rows] = new.mean, new.variance, new.gap
+        old.put(rows, new)
         rows = rows[result.change[rows] > tolerance]
     assert result is not None
     return result

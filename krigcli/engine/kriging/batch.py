@@ -87,7 +87,7 @@ class Conditionals:
         basis, self.estimable = orthonormalise(basis)
         matrix = np.empty((size + 1 + terms, size, len(prior)))
         for j in range(size):
-            matrix[j:size, j] = kernel.between(features[:, j:], features[:, j, None])
+            kernel.between(features[:, j:], features[:, j, None], matrix[j:size, j])
         diagonal = np.arange(size), np.arange(size)
         matrix[diagonal] += white
         matrix[size], matrix[size + 1 :] = cross, basis[:, :size]

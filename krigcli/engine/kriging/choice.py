@@ -58,7 +58,7 @@ def make_solver(
     count = samples.site_count
     if method == "exact":
         require_memory(
-            17 * count**2,
+            25 * count**2,
             f"An exact solve on {count:,} locations",
             "Use --solver vecchia, or --neighbors 32.",
         )

@@ -3,7 +3,8 @@
 import numpy as np
 
 from krigcli.engine.arrays import Array, chunks
-from krigcli.engine.geometry.functionals import Averages, Functionals
+from krigcli.engine.geometry.functionals import Averages, Functionals, Points
+from krigcli.engine.kriging import farfield
 from krigcli.engine.kriging.solver import Field, Prediction, Solver, clamp_variance, smooth_variance
 from krigcli.engine.kriging.system import SINGULAR, System
 from krigcli.errors import SingularError
@@ -22,6 +23,7 @@ class ExactSolver(Solver):
         self.condition = self.system.condition()
         self.block = int(np.clip(BLOCK_ELEMENTS // len(field.data), 512, 4096))
         self.tile_size = 2 * self.block
+        self.far_field: farfield.FarField | None = None
         self.load(field.data.values)
         if self.condition > ILL_CONDITIONED:
             self._check_that_the_data_are_honoured()
@@ -42,23 +44,61 @@ class ExactSolver(Solver):
         field, kernel = self.field, self.field.kernel
         features = kernel.features(targets.nodes)
         if isinstance(targets, Averages):
-            cross = np.empty((len(targets), len(field.data)))
+            cross, nugget = np.empty((len(targets), len(field.data))), np.zeros(len(targets))
             for part in chunks(len(field.data), BLOCK_ELEMENTS // len(targets.nodes)):
                 cross[:, part] = targets.reduce(kernel.matrix(features, field.features[:, part]))
         else:
-            cross = kernel.matrix(features, field.features)
-        site, nugget = field.nugget_at(targets)
-        on_site = np.flatnonzero(site >= 0)
-        cross[on_site] += (site[on_site, None] == field.data.site) * nugget[on_site, None]
+            cross, nugget = field.cross_covariance(targets, features)
         basis = targets.reduce(field.trend.basis(targets.nodes))
         return cross, basis, smooth_variance(kernel, targets, features) + nugget
 
+    def expect(self, targets: int) -> None:
+        """Prepare the far-field shortcut if this many variances will repay it."""
+        if targets >= 10 * len(self.field.data) and farfield.applies(self.field, self.condition):
+            self.far_field = farfield.FarField(self.field, self.system)
+            self.tile_size = 16 * farfield.BOX_TARGETS
+
     def predict(self, targets: Functionals, variance: bool = True) -> Prediction:
-        count = len(targets)
-        result = Prediction(
-            np.empty((count, self.dual.shape[1])), np.full(count, np.nan), np.zeros(count, np.int8)
+        if (
+            self.far_field is None
+            or not variance
+            or isinstance(targets, Averages)
+            or targets.axis is not None
+        ):
+            return self._directly(targets, variance)
+        result = Prediction.empty(len(targets), self.dual.shape[1])
+        for rows in farfield.boxes(targets.coords):
+            result.put(
+                rows, self._interpolated(self.far_field, targets[rows]) or self._directly(targets[rows])
+            )
+        return result
+
+    def _interpolated(self, far_field: farfield.FarField, targets: Points) -> Prediction | None:
+        """None unless it agrees with the direct computation at the box's rim."""
+        found, field = far_field.explain(targets, self.dual), self.field
+        if found is None:
+            return None
+        mean = (
+            found[0] + field.trend.basis(targets) @ self.coefficients + field.trend.offset(targets)[:, None]
         )
-        for rows in chunks(count, self.block):
+        prior = (
+            smooth_variance(field.kernel, targets, field.kernel.features(targets))
+            + field.nugget_at(targets)[1]
+        )
+        variance, allowed = prior - found[1], farfield.TOLERANCE * self.system.c
+        # A target on a datum must come out exact, so it is computed directly too.
+        checked = np.union1d(farfield.checkpoints(targets.coords), np.flatnonzero(variance < 1000 * allowed))
+        direct = self._directly(targets[checked])
+        close = np.abs(mean[checked] - direct.mean) <= farfield.TOLERANCE * np.ptp(self.values, axis=0)
+        if not (close.all() and np.abs(variance[checked] - direct.variance).max() <= allowed):
+            return None
+        result = Prediction(mean, variance, np.zeros(len(targets), np.int8))
+        result.put(checked, direct)
+        return result
+
+    def _directly(self, targets: Functionals, variance: bool = True) -> Prediction:
+        result = Prediction.empty(len(targets), self.dual.shape[1])
+        for rows in chunks(len(targets), self.block):
             part = targets[rows]
             cross, basis, prior = self.cross(part)
             offset = part.reduce(self.field.trend.offset(part.nodes))

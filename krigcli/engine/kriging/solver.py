@@ -36,6 +36,13 @@ class Prediction:
     variance: Array
     gap: Array
 
+    @classmethod
+    def empty(cls, count: int, variables: int = 1) -> "Prediction":
+        return cls(np.full((count, variables), np.nan), np.full(count, np.nan), np.zeros(count, np.int8))
+
+    def put(self, rows: Array | slice, part: "Prediction") -> None:
+        self.mean[rows], self.variance[rows], self.gap[rows] = part.mean, part.variance, part.gap
+
 
 class Field:
     """A model and a mean, set on some data."""
@@ -69,6 +76,16 @@ class Field:
             site[rows] = self.data.site_at(targets[rows])
         repeats = np.where(site >= 0, self.data.site_size[site], 1)
         return site, self.kernel.nugget * targets.is_value / repeats
+
+    def cross_covariance(
+        self, targets: Points, features: Array, rows: Array | slice = slice(None)
+    ) -> tuple[Array, Array]:
+        """Covariances with some of the data, and the nugget variance that each target carries."""
+        cross = self.kernel.matrix(features, self.features[:, rows])
+        site, nugget = self.nugget_at(targets)
+        on_site = np.flatnonzero(site >= 0)
+        cross[on_site] += (site[on_site, None] == self.data.site[rows]) * nugget[on_site, None]
+        return cross, nugget
 
     def prior_covariance(self, targets: Functionals) -> Array:
         features = self.kernel.features(targets.nodes)

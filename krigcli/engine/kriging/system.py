@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from krigcli.engine.arrays import Array, chunks
+from krigcli.engine.arrays import Array, chunks, mirror_upper
 from krigcli.errors import SingularError
 
 SINGULAR = (
@@ -62,10 +62,10 @@ class System:
 
     def projection(self) -> Array:
         """P itself."""
-        inverse = lapack.dpotri(self.cholesky, lower=True)[0]
-        inverse += np.tril(inverse, -1).T
-        inverse -= self.q @ (self.q.T / self.c)
-        return np.asarray(inverse.T)
+        inverse = lapack.dlauum(self.whitener, lower=True)[0]
+        if self.terms:
+            inverse = blas.dsyrk(-1 / self.c, self.q, 1.0, inverse, lower=True, overwrite_c=True)
+        return mirror_upper(inverse.T)
 
     @cached_property
     def whitener(self) -> Array:

@@ -26,10 +26,6 @@ def spatial_blocks(samples: Samples, side: float) -> Array:
     return distinct_rows(np.floor(coords[:, list(space.spatial_axes) or [0]] / side))[1]
 
 
-def _empty(count: int) -> Prediction:
-    return Prediction(np.full((count, 1), np.nan), np.full(count, np.nan), np.zeros(count, np.int8))
-
-
 def closed_form(solver: ExactSolver, folds: Array) -> Prediction:
     """All folds from one factorisation: a fold's errors are P_ff^-1 (P y)_f."""
     data = solver.field.data
@@ -37,7 +33,7 @@ def closed_form(solver: ExactSolver, folds: Array) -> Prediction:
     fold_of_row[data.row] = folds
     projection = solver.system.projection()
     negligible = 1e-10 / solver.system.c
-    result = _empty(len(data))
+    result = Prediction.empty(len(data))
     for rows in groups_of(fold_of_row):
         eigenvalues, vectors = np.linalg.eigh(projection[np.ix_(rows, rows)])
         # A null direction is a trend term that only this fold could determine.
@@ -54,7 +50,7 @@ def closed_form(solver: ExactSolver, folds: Array) -> Prediction:
 def predict_samples(
     solver: Solver, samples: Samples, executor: Executor, own_site: bool = True
 ) -> Prediction:
-    points, result = replace(samples.points, nugget=False), _empty(len(samples))
+    points, result = replace(samples.points, nugget=False), Prediction.empty(len(samples))
 
     def work(rows: slice) -> None:
         if own_site:
@@ -62,7 +58,7 @@ def predict_samples(
         else:
             assert isinstance(solver, SparseSolver)
             part = solver.predict(points[rows], without=samples.site[rows])
-        result.mean[rows], result.variance[rows], result.gap[rows] = part.mean, part.variance, part.gap
+        result.put(rows, part)
 
     list(executor.map(work, chunks(len(samples), solver.tile_size)))
     return result
@@ -71,8 +67,8 @@ def predict_samples(
 def fold_by_fold(
     build: Callable[[Samples], Solver], samples: Samples, folds: Array, executor: Executor
 ) -> Prediction:
-    result = _empty(len(samples))
+    result = Prediction.empty(len(samples))
     for fold, rows in enumerate(groups_of(folds)):
         part = predict_samples(build(samples[folds != fold]), samples[rows], executor)
-        result.mean[rows], result.variance[rows], result.gap[rows] = part.mean, part.variance, part.gap
+        result.put(rows, part)
     return result

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.sparse import csr_array, hstack
 
-from krigcli.engine.arrays import Array, chunks
+from krigcli.engine.arrays import Array, chunks, mirror_upper
 from krigcli.engine.geometry.functionals import Functionals, Points
 from krigcli.engine.geometry.neighbors import Neighborhood, Search, build_tree, nearest, predecessors
 from krigcli.engine.geometry.ordering import coarse_to_fine
@@ -69,11 +69,7 @@ class VecchiaSolver(SparseSolver):
             lower, failed = lapack.dpotrf(self.posterior.T, lower=True, overwrite_a=True)
             if failed:
                 raise SingularError(SINGULAR)
-            self.posterior = lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T
-            for block in chunks(len(lower), 256):
-                self.posterior[block, : block.stop] += np.triu(
-                    self.posterior[: block.stop, block], 1 - block.start
-                ).T
+            self.posterior = mirror_upper(lapack.dpotri(lower, lower=True, overwrite_c=True)[0].T)
 
     def load(self, values: Array) -> None:
         values = values - self.field.offset[:, None]
