@@ -56,11 +56,13 @@ def variograms(
     residuals: Residuals,
     binnings: list[Binning],
     executor: Executor,
-    all_up_to: int = ALL_PAIRS_UP_TO,
+    all_up_to: int | None = None,
 ) -> list[Bins]:
     o, first = run.options, binnings[0]
     estimator = "covariance" if o.covariance else o.estimator or "matheron"
-    sample = None if o.all_pairs or len(residuals.values) <= all_up_to else SAMPLED_POINTS
+    sample = (
+        None if o.all_pairs or len(residuals.values) <= (all_up_to or ALL_PAIRS_UP_TO) else SAMPLED_POINTS
+    )
     with run.log.working("Pairing"):
         found = [empirical_variogram(residuals, binning, estimator, executor, sample) for binning in binnings]
     pairs = sum(int(bins.pairs.sum()) for bins in found)
