@@ -36,7 +36,8 @@ def main():
         ratios.append(own / peer)
         print(f"{name:18} krigcli {own:9.4g}  gstat {peer:9.4g}  ratio {own / peer:.3f}")
     print(
-        f"{len(ratios)} sets: geometric mean {statistics.geometric_mean(ratios):.3f}, median {statistics.median(ratios):.3f}, worst {max(ratios):.3f}"
+        f"{len(ratios)} sets: geometric mean {statistics.geometric_mean(ratios):.3f}, median "
+        f"{statistics.median(ratios):.3f}, worst {max(ratios):.3f}"
     )
 
 

@@ -136,14 +136,22 @@ def scaling(peers):
         print(f"{name} with auto: 100,000 points {small}; 1,000,000 points {large}; {growth}", flush=True)
     small, large = (once(krige(points(500), size)) for size in (1000, 5000))
     print(
-        f"grid: 1000 x 1000 {small}; 5000 x 5000 {large}; {large.megabytes / small.megabytes:.2f} times the memory"
+        f"grid: 1000 x 1000 {small}; 5000 x 5000 {large}; "
+        f"{large.megabytes / small.megabytes:.2f} times the memory"
     )
 
 
 JOBS = {
-    "global": global_kriging, "local": local_kriging, "variogram": variogram, "meuse": meuse,
-    "simulate": simulation, "unconditional": unconditional, "kl": karhunen_loeve, "fit": fit, "scaling": scaling,
-}  # fmt: skip
+    "global": global_kriging,
+    "local": local_kriging,
+    "variogram": variogram,
+    "meuse": meuse,
+    "simulate": simulation,
+    "unconditional": unconditional,
+    "kl": karhunen_loeve,
+    "fit": fit,
+    "scaling": scaling,
+}
 
 
 def main():

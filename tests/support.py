@@ -135,8 +135,10 @@ def write_polygons(path, *shapes, crs=None, properties=None):
 
 
 def write_raster(path, function, bounds=(-10, -10, 110, 110), size=60, crs=None):
-    transform = rasterio.transform.from_bounds(*bounds, size, size)
-    x, y = transform * np.meshgrid(np.arange(size) + 0.5, np.arange(size) + 0.5)
+    west, south, east, north = bounds
+    transform = rasterio.Affine((east - west) / size, 0, west, 0, (south - north) / size, north)
+    centres = np.arange(size) + 0.5
+    x, y = np.meshgrid(west + transform.a * centres, north + transform.e * centres)
     profile = {"width": size, "height": size, "count": 1, "dtype": "float64", "nodata": np.nan}
     with rasterio.open(path, "w", driver="GTiff", transform=transform, crs=crs, **profile) as raster:
         raster.write(np.asarray(function(x, y), dtype=float), 1)

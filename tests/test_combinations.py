@@ -127,16 +127,22 @@ def test_works_or_is_refused_with_its_reason(combination):
     command, model, mean, transform, geometry, target, solver = combination
     unit = write_inputs(geometry)
     where = {
-        "grid": "--size 4", "mask": "--mask areas.geojson --size 4", "at": "--at at.csv", "over": "--over areas.geojson --accuracy 0.05",
-        "block": f"--at at.csv --block {8 * unit} --accuracy 0.05", "gradient": "--at at.csv --gradient", "by": "--by g --size 3",
-    }[target]  # fmt: skip
+        "grid": "--size 4",
+        "mask": "--mask areas.geojson --size 4",
+        "at": "--at at.csv",
+        "over": "--over areas.geojson --accuracy 0.05",
+        "block": f"--at at.csv --block {8 * unit} --accuracy 0.05",
+        "gradient": "--at at.csv --gradient",
+        "by": "--by g --size 3",
+    }[target]
     if command == "validate":
         where = "--test at.csv" if target == "at" else ""
     elif target in ("grid", "mask", "by") and mean[-2:] in (" c", " f"):
         mean += f"={mean[-1]}.tif"
     more = {"simulate": "--seed 1 --count 2", "kl": "--modes 2"}.get(command, "")
     result = attempt(
-        f"{command} data.csv --value v --coords {COORDS[geometry]} {mean} {transform} {where} {solver} {more} --model",
+        f"{command} data.csv --value v --coords {COORDS[geometry]} {mean} "
+        f"{transform} {where} {solver} {more} --model",
         MODELS[model],
     )
     if result.status:

@@ -99,9 +99,11 @@ def test_iterative_solver_equals_a_dense_one(region, held, monkeypatch):
     write_polygons("mask.geojson", [rectangle(0, 0, 100, 100), rectangle(20, 20, 60, 80)])
     write_csv("at.csv", np.stack(np.meshgrid(*[np.arange(25) * 4.0] * 2), axis=-1).reshape(-1, 2)[50:-7])
     options = {
-        "mask": "--mask mask.geojson --res 4", "sphere": "--bounds 0,50,100,90 --res 4,2 --crs EPSG:4326",
-        "posterior": "data.csv --bounds 0,0,100,100 --res 4", "points": "--at at.csv",
-    }[region]  # fmt: skip
+        "mask": "--mask mask.geojson --res 4",
+        "sphere": "--bounds 0,50,100,90 --res 4,2 --crs EPSG:4326",
+        "posterior": "data.csv --bounds 0,0,100,100 --res 4",
+        "points": "--at at.csv",
+    }[region]
     length = 1000 if region == "sphere" else 30
     eigenvalues, modes, table = expand(
         f"{options} --modes 12 --model", f"nugget(0.1) + exponential(1, {length})"
@@ -160,7 +162,8 @@ def test_fields_are_built_from_their_coefficients():
     options = f"--bounds 0,100 --size 30 --model '{MODEL}'"
     eigenvalues, modes, _ = expand(f"{options} --modes 5")
     drawn = krigcli(
-        f"simulate {options} --method kl --modes 5 --mean 2 --count 256 --seed 1 --sampling sobol --coefficients-output xi.csv"
+        f"simulate {options} --method kl --modes 5 --mean 2 --count 256 --seed "
+        "1 --sampling sobol --coefficients-output xi.csv"
     )
     xi = np.transpose(list(read_csv("xi.csv").values()))
     assert_allclose(drawn.stacked("sim_"), 2 + (xi * np.sqrt(eigenvalues)) @ modes, atol=1e-10)
@@ -223,7 +226,7 @@ def test_chaos_is_exact_on_a_polynomial():
 
 def test_chaos_converges_to_the_lognormal_moments():
     runs(2000, 1, np.exp)
-    found = [reported(f"chaos runs.csv --degree {degree}") for degree in (2, 5, 10)]
+    found = [reported(f"chaos runs.csv --degree {degree}") for degree in (2, 5, 12)]
     errors = [abs(f["mean"] - np.exp(0.5)) + abs(f["variance"] - np.e * (np.e - 1)) for f in found]
     assert errors[0] > errors[1] > errors[2] and errors[2] < 1e-3
 

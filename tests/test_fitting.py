@@ -34,7 +34,8 @@ def simulated(covariance, count, nugget, seed=0, dimension=2, through=lambda val
     ("text", "dimension", "restricted"),
     [
         (
-            "nugget(0.2) + spherical(1, 40, azimuth=30, ratio=0.5) + matern(psill=0.5, practical_range=30, nu=1.3)",
+            "nugget(0.2) + spherical(1, 40, azimuth=30, ratio=0.5) + "
+            "matern(psill=0.5, practical_range=30, nu=1.3)",
             2,
             False,
         ),
@@ -143,10 +144,11 @@ def test_smoothness_and_exponent_are_recovered():
     )
     origin = np.zeros((1, 2))
     fractional = oracle.power(0.1, 1.4)
-    simulated(lambda a, b: fractional(a, b) - fractional(a, origin) - fractional(origin, b), 400, 0)
-    assert parameters(reported("fit data.csv --model power")["model"])[0]["exponent"] == pytest.approx(
-        1.4, abs=0.15
-    )
+    exponents = []
+    for seed in range(8):
+        simulated(lambda a, b: fractional(a, b) - fractional(a, origin) - fractional(origin, b), 400, 0, seed)
+        exponents.append(parameters(reported("fit data.csv --model power")["model"])[0]["exponent"])
+    assert np.mean(exponents) == pytest.approx(1.4, abs=0.08)  # three standard errors
     assert "reml" in refused(2, "fit data.csv --model power --method ml")
 
 
@@ -218,7 +220,10 @@ def test_a_bound_and_a_failure_to_converge_are_stated(monkeypatch):
 
 
 def test_model_file_carries_the_whole_recipe():
-    recipe = "--value zinc --transform boxcox --trend linear --covariate dist --factor soil --model 'nugget + exponential'"
+    recipe = (
+        "--value zinc --transform boxcox --trend linear --covariate dist "
+        "--factor soil --model 'nugget + exponential'"
+    )
     krigcli(f"fit {MEUSE} {recipe} -o zinc.json")
     at = f"--at {SAMPLES}/meuse_grid.csv"
     assert krigcli(f"krige {MEUSE} {at} --model zinc.json").out == krigcli(f"krige {MEUSE} {at} {recipe}").out
@@ -244,10 +249,13 @@ def test_model_file_refuses_other_distance_units():
 def test_space_time_models_are_fitted(model, options, name, truth):
     rng = np.random.default_rng(3)
     sites, days = np.tile(rng.uniform(0, 100, (15, 2)), (40, 1)), np.repeat(np.arange(40), 15)
-    metric = lambda a, b: oracle.exponential(1, 30)(a * [1, 1, 10], b * [1, 1, 10])  # noqa: E731
-    separable = lambda a, b: (
-        oracle.exponential(1, 30)(a[:, :2], b[:, :2]) * oracle.exponential(1, 3)(a[:, 2:], b[:, 2:])
-    )  # noqa: E731
+
+    def metric(a, b):
+        return oracle.exponential(1, 30)(a * [1, 1, 10], b * [1, 1, 10])
+
+    def separable(a, b):
+        return oracle.exponential(1, 30)(a[:, :2], b[:, :2]) * oracle.exponential(1, 3)(a[:, 2:], b[:, 2:])
+
     values = oracle.draw(
         metric if name == "time_ratio" else separable, np.column_stack([sites, days]), rng, 0.05
     )

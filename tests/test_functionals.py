@@ -82,7 +82,7 @@ def test_a_polygon_is_the_weighted_mean_of_its_parts(solver):
 def test_a_thin_diagonal_polygon_is_the_mean_along_its_line():
     coords, values, _ = scatter()
     write_polygons("areas.geojson", [[[10, 10], [90, 70], [90, 70.001], [10, 10.001], [10, 10]]])
-    line = [10, 10] + np.outer((np.arange(1500) + 0.5) / 1500, [80, 60])
+    line = 10 + np.outer((np.arange(1500) + 0.5) / 1500, [80, 60])
     mean, joint, _ = oracle.posterior(oracle.exponential(1, 30), coords, values, line, noise=0.1)
     result = krigcli(f"{OVER} --model", MODEL)
     assert result["prediction"] == pytest.approx(mean.mean(), abs=0.005 * np.sqrt(joint.mean()))
@@ -115,7 +115,10 @@ def test_polygons_on_the_sphere_across_the_date_line():
 def test_area_means_agree_with_simulated_ones(transform):
     scatter(15)
     write_polygons("areas.geojson", [ELL], [rectangle(60, 50, 90, 90)])
-    options = f"data.csv --over areas.geojson {transform} --model 'nugget(0.05) + {SMOOTH.replace('psill=1', 'psill=0.3')}'"
+    options = (
+        f"data.csv --over areas.geojson {transform} --model 'nugget(0.05) "
+        f"+ {SMOOTH.replace('psill=1', 'psill=0.3')}'"
+    )
     kriged, draws = (
         krigcli(f"krige {options}"),
         krigcli(f"simulate {options} --count 1500 --seed 1").stacked("sim_"),
@@ -132,16 +135,24 @@ def test_a_log_block_is_the_mean_of_the_back_transformed_points():
 
 
 DIFFERENTIABLE = [
-    SMOOTH, "matern(psill=1, range=15, nu=1.8)", "gaussian(1, 25, azimuth=40, ratio=0.5)", "cauchy(psill=1, range=30, alpha=1)",
-    "cubic(1, 70)", "wendland(1, 80) * wave(range=60)", "thinplate(1e-4, 3)", "sobolev(1, [0.001, 0.1, 5, 100])",
-    "gaussian(1, 30, axes=[1]) * matern(range=20, nu=2.5, axes=[2])", "polynomial(1e-11, 100, 3)",
-]  # fmt: skip
+    SMOOTH,
+    "matern(psill=1, range=15, nu=1.8)",
+    "gaussian(1, 25, azimuth=40, ratio=0.5)",
+    "cauchy(psill=1, range=30, alpha=1)",
+    "cubic(1, 70)",
+    "wendland(1, 80) * wave(range=60)",
+    "thinplate(1e-4, 3)",
+    "sobolev(1, [0.001, 0.1, 5, 100])",
+    "gaussian(1, 30, axes=[1]) * matern(range=20, nu=2.5, axes=[2])",
+    "polynomial(1e-11, 100, 3)",
+]
 
 
 @pytest.mark.parametrize("model", DIFFERENTIABLE)
 def test_gradients_equal_finite_differences(model):
-    _, _, at = scatter(targets=5)
-    write_raster("height.tif", lambda x, y: x * y / 1000 if model == SMOOTH else (x / 50) ** 3)
+    at = 2 * np.round(scatter(targets=5)[2] / 2) + 0.3  # clear of the kinks at the raster's cell centres
+    write_csv("at.csv", at)
+    write_raster("height.tif", lambda x, y: (x / 50) ** 3 + x * y / 1000)
     line = f"{AT} --trend linear --covariate h=height.tif --model 'nugget(0.02) + {model}'"
     result, step = krigcli(f"{line} --gradient"), 0.01
     for axis, name in enumerate("xy"):

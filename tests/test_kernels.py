@@ -39,10 +39,16 @@ def random_term(name, dimension, rng):
     values = {family.amplitude: 1.0} | ({"range": np.exp(rng.uniform(-2, 1))} if family.ranged else {})
     order = int(rng.integers(dimension // 2 + 1, 4))
     drawn = {
-        "nu": np.exp(rng.uniform(np.log(0.1), np.log(50))), "alpha": rng.uniform(0.1, 2), "exponent": rng.uniform(0.05, 1.95),
-        "order": order, "weights": rng.uniform(0.01, 1, order + 1).round(3).tolist(), "theta": rng.uniform(0.1, 5),
-        "start": 1, "offset": rng.uniform(0, 2), "degree": int(rng.integers(1, 5)),
-    }  # fmt: skip
+        "nu": np.exp(rng.uniform(np.log(0.1), np.log(50))),
+        "alpha": rng.uniform(0.1, 2),
+        "exponent": rng.uniform(0.05, 1.95),
+        "order": order,
+        "weights": rng.uniform(0.01, 1, order + 1).round(3).tolist(),
+        "theta": rng.uniform(0.1, 5),
+        "start": 1,
+        "offset": rng.uniform(0, 2),
+        "degree": int(rng.integers(1, 5)),
+    }
     values |= {shape: drawn[shape] for shape in family.shapes}
     if family.anisotropic and dimension > 1:
         values |= {"azimuth": rng.uniform(0, 180), "ratio": rng.uniform(0.2, 1)}

@@ -129,7 +129,7 @@ def test_same_for_any_tile_size_and_thread_count(solver, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "model", [MODEL, f"nugget(0.1) + {SMOOTH[:-1]}, azimuth=30, ratio=0.5)", "nugget(0.1) + linear(0.02)"]
+    "model", [MODEL, f"nugget(0.1) + {SMOOTH[:-1]}, azimuth=30, ratio=0.5)", "noise(0.1) + gaussian(1, 20)"]
 )
 def test_far_field_interpolation_equals_direct_kriging(model, monkeypatch):
     coords, values, _ = scatter(1200)
@@ -146,13 +146,14 @@ def test_far_field_interpolation_equals_direct_kriging(model, monkeypatch):
     rows = np.append(np.arange(0, 40_000, 23), np.flatnonzero((grid["x"] == 50.25) & (grid["y"] == 50.25)))
     write_csv("at.csv", x=grid["x"][rows], y=grid["y"][rows])
     assert_same(krigcli(f"{AT} --trend linear --model", model), {k: v[rows] for k, v in grid.items()}, 2e-9)
-    assert grid["variance"][rows[-1]] == 0
+    assert (grid["variance"][rows[-1]] == 0) == model.startswith("nugget")
 
 
 def test_geotiff_sampled_at_its_centres_equals_at():
     scatter()
     krigcli(
-        "krige data.csv --bounds -5,3,101,90 --size 300,270 --crs EPSG:32631 --dtype float64 -o map.tif --model",
+        "krige data.csv --bounds -5,3,101,90 --size 300,270 --crs "
+        "EPSG:32631 --dtype float64 -o map.tif --model",
         MODEL,
     )
     with rasterio.open("map.tif") as raster:

@@ -118,11 +118,18 @@ def test_manual_pages_render_without_warnings(page):
 
 
 COMPLETIONS = {
-    "bash": 'eval "$(_KRIGCLI_COMPLETE=bash_source krigcli)"; COMP_WORDS=(krigcli krige --neigh); COMP_CWORD=2; '
-    '_krigcli_completion krigcli; echo "${COMPREPLY[@]}"',
+    "bash": """
+        eval "$(_KRIGCLI_COMPLETE=bash_source krigcli)"
+        COMP_WORDS=(krigcli krige --neigh) COMP_CWORD=2
+        _krigcli_completion krigcli; echo "${COMPREPLY[@]}"
+    """,
     # Outside the line editor, zsh's own _describe cannot run; this one prints what it is given.
-    "zsh": 'autoload compinit; compinit -u -D; eval "$(_KRIGCLI_COMPLETE=zsh_source krigcli)"; _describe() { print -l ${(P)3}; }; '
-    "words=(krigcli krige --neigh); CURRENT=3; _krigcli_completion",
+    "zsh": """
+        autoload compinit; compinit -u -D
+        eval "$(_KRIGCLI_COMPLETE=zsh_source krigcli)"
+        _describe() { print -l -- ${(P)3}; }
+        words=(krigcli krige --neigh); CURRENT=3; _krigcli_completion
+    """,
     "fish": '_KRIGCLI_COMPLETE=fish_source krigcli | source; complete -C "krigcli krige --neigh"',
 }
 

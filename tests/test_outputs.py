@@ -38,7 +38,8 @@ def test_rasters_open_in_gdal(source, crs):
     write_csv("data.csv", coords * [1, 0.8], v=values)
     write_polygons("mask.geojson", [[[0, 0], [100, 0], [0, 80], [0, 0]]], crs=f"EPSG:{crs}")
     table = krigcli(
-        f"krige data.csv --crs EPSG:{crs} --mask mask.geojson --res 5 -o map.tif -o map.asc -o map.nc -o - --model 'linear(1)'"
+        f"krige data.csv --crs EPSG:{crs} --mask mask.geojson --res 5 -o map.tif "
+        "-o map.asc -o map.nc -o - --model 'linear(1)'"
     )
     with rasterio.open(source) as raster:
         assert raster.crs.to_epsg() == crs or (crs == 4326 and raster.crs.to_string() == "OGC:CRS84")
@@ -70,7 +71,8 @@ def test_a_volume_opens_in_xarray_and_as_bands():
 def test_time_is_a_date_in_netcdf():
     model = "nugget(1) + exponential(20, 400, axes=[1, 2]) * exponential(range=2, axes=[3])"
     krigcli(
-        f"krige {WIND} --coords lon,lat,date --bounds -10,52,1961-03-01,-6,55,1961-03-03 --res 1 --neighbors 30 -o w.nc --model",
+        f"krige {WIND} --coords lon,lat,date --bounds -10,52,1961-03-01,-6,55,1961-03-03 "
+        "--res 1 --neighbors 30 -o w.nc --model",
         model,
     )
     with xarray.open_dataset("w.nc") as wind:
@@ -179,11 +181,16 @@ def test_a_format_that_cannot_hold_the_result_is_refused(options, words):
 @pytest.mark.parametrize(
     "line",
     [
-        "variogram data.csv", "variogram data.csv --cloud", "fit data.csv", "validate data.csv",
-        "krige data.csv --size 8 --gradient --variance-output more.png", "krige data.csv --at at.csv",
-        "simulate data.csv --size 6 --count 6 --exceed 3 --summary-output more.png", "kl data.csv --size 6 --modes 4",
+        "variogram data.csv",
+        "variogram data.csv --cloud",
+        "fit data.csv",
+        "validate data.csv",
+        "krige data.csv --size 8 --gradient --variance-output more.png",
+        "krige data.csv --at at.csv",
+        "simulate data.csv --size 6 --count 6 --exceed 3 --summary-output more.png",
+        "kl data.csv --size 6 --modes 4",
     ],
-)  # fmt: skip
+)
 def test_every_command_draws_in_every_dimension(line, dimension):
     scatter(dimension=dimension)
     krigcli(

@@ -28,7 +28,8 @@ def test_case(name, monkeypatch):
         (
             "solid",
             "x,y,z",
-            "nugget(0.05) + spherical(psill=1, range=90, azimuth=40, dip=25, plunge=15, ratio=0.6, vertical_ratio=0.3)",
+            "nugget(0.05) + spherical(psill=1, range=90, azimuth=40, dip=25, "
+            "plunge=15, ratio=0.6, vertical_ratio=0.3)",
         ),
         (
             "spacetime",

@@ -112,7 +112,8 @@ def test_conditional_paths_are_brownian_bridges():
 
 def test_three_dimensions_and_the_sphere():
     at, draws, _ = simulate(
-        "--bounds 0,0,0,40,30,9 --size 4,4,3 --method circulant --model 'exponential(1, 20, vertical_ratio=0.25)'"
+        "--bounds 0,0,0,40,30,9 --size 4,4,3 --method circulant --model "
+        "'exponential(1, 20, vertical_ratio=0.25)'"
     )
     assert worst_error(draws, 0, oracle.exponential(1, 20)(at * [1, 1, 4], at * [1, 1, 4])) < 1
     at, draws, _ = simulate(
@@ -184,7 +185,10 @@ def test_negative_eigenvalues_are_never_clipped():
 
 def test_summary_is_of_the_realisations():
     scatter()
-    line = f"simulate data.csv {GRID} --transform log --count 40 --seed 1 --summary-output s.csv --quantile 0.1 --exceed 3"
+    line = (
+        f"simulate data.csv {GRID} --transform log --count 40 --seed 1 "
+        "--summary-output s.csv --quantile 0.1 --exceed 3"
+    )
     draws, summary = krigcli(f"{line} --model", MODEL).stacked("sim_"), read_csv("s.csv")
     wanted = [
         draws.mean(axis=0),

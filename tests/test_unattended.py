@@ -53,7 +53,10 @@ def test_a_bare_environment_is_silent_under_quiet():
     coords, values, _ = scatter()
     write_csv("données.csv", coords, höhe=values)
     bare = {"PATH": f"{BIN}:/usr/bin:/bin", "LANG": "C", "LC_ALL": "C", "HOME": "/dev/null/nowhere"}
-    line = f"taskset -c {min(os.sched_getaffinity(0))} krigcli krige données.csv --value höhe --model '{MODEL}' -o a.png -o a.tif"
+    line = (
+        f"taskset -c {min(os.sched_getaffinity(0))} krigcli krige données.csv "
+        f"--value höhe --model '{MODEL}' -o a.png -o a.tif"
+    )
     done = shell(f"{line} -q <&-", env=bare)
     assert (done.returncode, done.stdout, done.stderr) == (0, "", "")
     logged = shell(f"{line} -v", env=bare | {"FORCE_COLOR": "1", "TERM": "xterm"}).stderr
@@ -235,7 +238,8 @@ def test_nothing_is_read_from_the_network():
         url = f"http://127.0.0.1:{server.server_port}/a.tif"
         Path("linked.tif").write_text(
             '<VRTDataset rasterXSize="9" rasterYSize="9"><GeoTransform>0,20,0,180,0,-20</GeoTransform>'
-            f'<VRTRasterBand dataType="Byte" band="1"><SimpleSource><SourceFilename>/vsicurl/{url}</SourceFilename>'
+            '<VRTRasterBand dataType="Byte" '
+            f'band="1"><SimpleSource><SourceFilename>/vsicurl/{url}</SourceFilename>'
             "</SimpleSource></VRTRasterBand></VRTDataset>"
         )
         for options in (f"--like {url}", f"--like /vsicurl/{url}", f"--at {url}", "--covariate c=linked.tif"):

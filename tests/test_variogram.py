@@ -1,5 +1,7 @@
 """Empirical variograms, against a loop over all pairs."""
 
+from itertools import pairwise
+
 import numpy as np
 import oracle
 import pytest
@@ -22,9 +24,7 @@ def assert_bins(result, distance, values, edges, estimator="--estimator matheron
     first, second = np.triu_indices(len(values), 1)
     centred = values - values.mean()
     members = [
-        m
-        for low, high in zip(edges, edges[1:], strict=False)
-        if (m := (distance > low) & (distance <= high) & kept).any()
+        m for low, high in pairwise(edges) if (m := (distance > low) & (distance <= high) & kept).any()
     ]
     assert result["pairs"].tolist() == [m.sum() for m in members]
     assert_allclose(result["lag"], [distance[m].mean() for m in members], rtol=1e-9)
@@ -62,7 +62,8 @@ def test_direction_with_dip_and_bandwidth():
     distance = pdist(coords)
     kept = (along >= distance * np.cos(np.radians(25))) & (distance**2 - along**2 <= 15**2)
     result = krigcli(
-        "variogram data.csv --coords x,y,z --cutoff 60 --bins 4 --azimuth 60 --dip -30 --tolerance 25 --bandwidth 15"
+        "variogram data.csv --coords x,y,z --cutoff 60 --bins 4 --azimuth "
+        "60 --dip -30 --tolerance 25 --bandwidth 15"
     )
     assert_bins(result, distance, values, [0, 15, 30, 45, 60], kept=kept)
 

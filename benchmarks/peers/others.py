@@ -39,11 +39,12 @@ def openturns(solver):
 def gpboost(data):
     import gpboost
 
-    table = np.loadtxt(data, delimiter=",", skiprows=1)
+    # GPBoost misreads a strided column, so each is copied.
+    x, y, value = np.loadtxt(data, delimiter=",", skiprows=1).T.copy()
     model = gpboost.GPModel(
-        gp_coords=table[:, :2], cov_function="exponential", gp_approx="vecchia", num_neighbors=30
+        gp_coords=np.column_stack([x, y]), cov_function="exponential", gp_approx="vecchia", num_neighbors=30
     )
-    model.fit(y=table[:, 2], X=np.ones((len(table), 1)))
+    model.fit(y=value, X=np.ones((len(value), 1)))
     return np.array(model.get_cov_pars()).reshape(-1, 3)[0]
 
 

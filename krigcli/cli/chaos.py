@@ -11,7 +11,9 @@ COMMAND = Command(
     "input, and its coefficient. The summary and --report give mean, variance, sobol_first, sobol_total and "
     "loo_error.",
     {
-        "Moments and Sobol indices of a response": "krigcli chaos runs.csv --value response --degree 2 --report chaos.json",
+        "Moments and Sobol indices of a response": (
+            "krigcli chaos runs.csv --value response --degree 2 --report chaos.json"
+        ),
         "Evaluate the surrogate": "krigcli chaos runs.csv --at runs.csv -o surrogate.csv",
     },
     shared.data_argument(name="RUNS"),

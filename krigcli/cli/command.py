@@ -60,7 +60,8 @@ class Command(click.Command):
                 formatter.write_dl([(spelling(entry), entry.help or "") for entry in options], col_max=24)
         formatter.write_paragraph()
         formatter.write_text(
-            f"Exit status: 0 done, 1 the data or the numerics failed, 2 wrong usage. See also krigcli-{self.name}(1) and krigcli-model(5)."
+            "Exit status: 0 done, 1 the data or the numerics failed, 2 wrong usage. "
+            f"See also krigcli-{self.name}(1) and krigcli-model(5)."
         )
 
 

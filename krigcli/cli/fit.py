@@ -26,8 +26,12 @@ COMMAND = Command(
     "empirical variogram. With no --model, candidates are ranked by BIC. DATA is a table or GeoJSON "
     "points, or '-' for stdin.",
     {
-        "Choose a model for log zinc": "krigcli fit meuse.csv --value zinc --transform log -o zinc.json -o fit.png",
-        "Fit a given form, as gstat would": "krigcli fit meuse.csv --value zinc --model 'nugget + spherical' --method wls",
+        "Choose a model for log zinc": (
+            "krigcli fit meuse.csv --value zinc --transform log -o zinc.json -o fit.png"
+        ),
+        "Fit a given form, as gstat would": (
+            "krigcli fit meuse.csv --value zinc --model 'nugget + spherical' --method wls"
+        ),
     },
     shared.data_argument(),
     {
@@ -38,7 +42,8 @@ COMMAND = Command(
             shared.choice(
                 "--method",
                 "reml ml wls gcv",
-                "Restricted (the default) or full likelihood, least squares on the bins, or generalised cross-validation.",
+                "Restricted (the default) or full likelihood, least squares on "
+                "the bins, or generalised cross-validation.",
             ),
             shared.SOLVER,
             option(

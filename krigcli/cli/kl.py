@@ -10,8 +10,13 @@ COMMAND = Command(
     "Expands a model; with DATA, its posterior; with --replicate, the sample covariance of repeated curves "
     "or fields. Writes mode_1, mode_2, ..., each of unit L2 norm, and with DATA also the mean.",
     {
-        "The modes of a model on a square": "krigcli kl --model 'exponential(psill=1, range=30)' --bounds 0,0,100,100 --size 50 --modes 12 -o modes.png --spectrum eigenvalues.csv",
-        "Principal components of a year of daily wind fields": "krigcli kl irish_wind_1961.csv --replicate date --modes 3 -o wind.png --scores scores.csv",
+        "The modes of a model on a square": (
+            "krigcli kl --model 'exponential(psill=1, range=30)' --bounds 0,0,100,100 --size "
+            "50 --modes 12 -o modes.png --spectrum eigenvalues.csv"
+        ),
+        "Principal components of a year of daily wind fields": (
+            "krigcli kl irish_wind_1961.csv --replicate date --modes 3 -o wind.png --scores scores.csv"
+        ),
     },
     shared.data_argument(required=False),
     {

@@ -9,9 +9,16 @@ COMMAND = Command(
     "Writes the columns or bands prediction and variance, in the data's units. The figure shows the "
     "prediction beside its standard deviation. DATA is a table or GeoJSON points, or '-' for stdin.",
     {
-        "A map and its figure, with a model chosen for you": "krigcli krige meuse.csv --value zinc -o zinc.tif -o zinc.png",
-        "The chance of exceeding 500, inside the study area": "krigcli krige meuse.csv --value zinc --transform log --res 40 --mask meuse_area.geojson --exceed 500 -o risk.tif",
-        "At points, with a covariate": "krigcli krige meuse.csv --value zinc --covariate dist --at meuse_grid.csv -o points.csv",
+        "A map and its figure, with a model chosen for you": (
+            "krigcli krige meuse.csv --value zinc -o zinc.tif -o zinc.png"
+        ),
+        "The chance of exceeding 500, inside the study area": (
+            "krigcli krige meuse.csv --value zinc --transform log --res 40 --mask "
+            "meuse_area.geojson --exceed 500 -o risk.tif"
+        ),
+        "At points, with a covariate": (
+            "krigcli krige meuse.csv --value zinc --covariate dist --at meuse_grid.csv -o points.csv"
+        ),
     },
     shared.data_argument(),
     {

@@ -18,7 +18,9 @@ from krigcli.log import emit
 
 COMMANDS = [module.COMMAND for module in (variogram, fit, validate, krige, simulate, kl, chaos)]
 EXAMPLES = {
-    "From points to a map, with its uncertainty": "krigcli krige meuse.csv --value zinc -o zinc.tif -o zinc.png",
+    "From points to a map, with its uncertainty": (
+        "krigcli krige meuse.csv --value zinc -o zinc.tif -o zinc.png"
+    ),
     "Fit a model once": "krigcli fit meuse.csv --value zinc --transform log -o zinc.json",
     "Check it": "krigcli validate meuse.csv --model zinc.json -o check.png",
 }
@@ -66,11 +68,16 @@ cli = Group(
     context_settings={"help_option_names": ["-h", "--help"]},
     params=[
         click.Option(
-            ["--copy-samples"], type=click.Path(file_okay=False), metavar="DIR", is_eager=True, expose_value=False,
-            callback=_copy_samples, help="Copy the sample data into a folder.",
+            ["--copy-samples"],
+            type=click.Path(file_okay=False),
+            metavar="DIR",
+            is_eager=True,
+            expose_value=False,
+            callback=_copy_samples,
+            help="Copy the sample data into a folder.",
         )
     ],
-)  # fmt: skip
+)
 click.version_option(__version__, prog_name="krigcli")(cli)
 
 

@@ -73,10 +73,17 @@ def _usage_sections(
     synopsis: str, description: str, middle: list[str], examples: dict[str, str]
 ) -> list[str]:
     return [
-        ".SH SYNOPSIS", _escaped(synopsis), ".SH DESCRIPTION", *_paragraph(description), *middle,
-        ".SH EXIT STATUS", *_entries(EXIT_STATUSES.items()),
-        ".SH EXAMPLES", *_paragraph("These run on the files of 'krigcli --copy-samples .'"), *_examples(examples),
-    ]  # fmt: skip
+        ".SH SYNOPSIS",
+        _escaped(synopsis),
+        ".SH DESCRIPTION",
+        *_paragraph(description),
+        *middle,
+        ".SH EXIT STATUS",
+        *_entries(EXIT_STATUSES.items()),
+        ".SH EXAMPLES",
+        *_paragraph("These run on the files of 'krigcli --copy-samples .'"),
+        *_examples(examples),
+    ]
 
 
 def _command_page(command: Command) -> str:
@@ -98,7 +105,8 @@ def pages() -> dict[str, str]:
     )
     middle += [".SH SHELL COMPLETION", *_examples(COMPLETION)[1:]]
     description = (
-        "Results go to files or stdout, and messages to stderr. Outputs are replaced atomically, and only after "
+        "Results go to files or stdout, and messages to stderr. "
+        "Outputs are replaced atomically, and only after "
         "all of them have been written. Options that conflict are refused, and none is silently ignored."
     )
     main = _usage_sections("krigcli COMMAND [OPTIONS] [DATA]", description, middle, EXAMPLES)
@@ -106,7 +114,9 @@ def pages() -> dict[str, str]:
     model += [".SH TERMS", *_entries(term_entries()), ".SH FILES", *_entries(FORMATS.items()), ".SH EXAMPLES"]
     model += _examples(
         {
-            "Hold the range, and fit the rest": "krigcli fit meuse.csv --value zinc --model 'nugget + spherical(range=900)'"
+            "Hold the range, and fit the rest": (
+                "krigcli fit meuse.csv --value zinc --model 'nugget + spherical(range=900)'"
+            )
         }
     )[1:]
     return {

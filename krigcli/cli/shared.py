@@ -49,7 +49,8 @@ def repeatable(name: str, item: Any, metavar: str, help: str) -> click.Option:
 def output(formats: str) -> click.Option:
     return option(
         "-o", "--output", "outputs", type=FILE, multiple=True, metavar="FILE",
-        help=f"Where to write; repeatable. The extension picks the format: {formats}, or a figure as .png, .svg or .pdf. Default: '-', stdout.",
+        help=("Where to write; repeatable. The extension picks the format: "
+        f"{formats}, or a figure as .png, .svg or .pdf. Default: '-', stdout."),
     )  # fmt: skip
 
 
@@ -66,7 +67,10 @@ DATA = [
         "--coords",
         type=Several(),
         metavar="A,B[,C[,D]]",
-        help="One to four coordinate columns; the last may hold dates. Default: names such as x,y or lon,lat, or the geometry.",
+        help=(
+            "One to four coordinate columns; the last may hold dates. Default: "
+            "names such as x,y or lon,lat, or the geometry."
+        ),
     ),
     option("--crs", metavar="CRS", help="The data's reference system, such as EPSG:28992."),
     option("--to-crs", metavar="CRS", help="Another system to work and write in."),
@@ -84,7 +88,10 @@ MEAN = [
         "--covariate",
         multiple=True,
         metavar="COL[=RASTER]",
-        help="External drift; repeatable. A text column is categorical. At the targets it comes from the raster, or else from their file.",
+        help=(
+            "External drift; repeatable. A text column is categorical. "
+            "At the targets it comes from the raster, or else from their file."
+        ),
     ),
     option(
         "--factor", multiple=True, metavar="COL[=RASTER]", help="Like --covariate, but always categorical."
@@ -95,7 +102,10 @@ MODEL = [
         "--model",
         type=FILE,
         metavar="MODEL",
-        help="A model file, an expression such as 'nugget + spherical(range=900)', or auto (the default with DATA). What is given is held; the rest is fitted.",
+        help=(
+            "A model file, an expression such as 'nugget + spherical(range=900)', or auto (the default "
+            "with DATA). What is given is held; the rest is fitted."
+        ),
     ),
     flag("--anisotropy", "Also fit each term's azimuth and ratios."),
     *MEAN,
@@ -181,7 +191,10 @@ TARGETS = [
         "--accuracy",
         type=FRACTION,
         metavar="F",
-        help="Refine each mean's quadrature until it moves by less than this share of its standard deviation. Default: 0.005; in simulate, 0.02.",
+        help=(
+            "Refine each mean's quadrature until it moves by less than this share of its "
+            "standard deviation. Default: 0.005; in simulate, 0.02."
+        ),
     ),
 ]
 SOLVER = choice("--solver", "auto exact vecchia", "Default: auto, which is exact while that is cheap.")
@@ -222,7 +235,10 @@ READING = [
         "--delimiter",
         multiple=True,
         metavar="CHAR",
-        help="The field separator: a character, 'tab' or 'space'. This option and the next five apply to the main table; write FILE=VALUE for another input.",
+        help=(
+            "The field separator: a character, 'tab' or 'space'. "
+            "This option and the next five apply to the main table; write FILE=VALUE for another input."
+        ),
     ),
     option("--decimal", multiple=True, metavar="MARK", help="The decimal mark: '.' or ','."),
     option("--encoding", multiple=True, metavar="NAME", help="The text encoding, such as cp1250."),

@@ -11,8 +11,13 @@ COMMAND = Command(
     "With none, the model must be complete. Realisation k depends on the seed alone, not on --count or "
     "--threads.",
     {
-        "Twenty maps of zinc, and the chance of exceeding 500": "krigcli simulate meuse.csv --value zinc --transform log --res 40 --count 20 --seed 1 -o draws.nc --summary-output risk.tif --exceed 500",
-        "An unconditional field": "krigcli simulate --model 'matern(psill=1, range=10, nu=1.5)' --bounds 0,0,100,100 -o field.png",
+        "Twenty maps of zinc, and the chance of exceeding 500": (
+            "krigcli simulate meuse.csv --value zinc --transform log --res 40 --count 20 --seed "
+            "1 -o draws.nc --summary-output risk.tif --exceed 500"
+        ),
+        "An unconditional field": (
+            "krigcli simulate --model 'matern(psill=1, range=10, nu=1.5)' --bounds 0,0,100,100 -o field.png"
+        ),
     },
     shared.data_argument(required=False),
     {

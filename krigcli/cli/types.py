@@ -1,12 +1,18 @@
 """Types of option values."""
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+# ParamType is generic only in recent versions of Click.
+if TYPE_CHECKING:
+    ValueType = click.ParamType[Any]
+else:
+    ValueType = click.ParamType
 
-class Number(click.ParamType):
+
+class Number(ValueType):
     """A finite number, within limits that `rule` puts into words."""
 
     name = "number"
@@ -26,12 +32,12 @@ class Number(click.ParamType):
         return number
 
 
-class Several(click.ParamType):
+class Several(ValueType):
     """Values separated by commas."""
 
     name = "list"
 
-    def __init__(self, item: click.ParamType = click.STRING) -> None:
+    def __init__(self, item: ValueType = click.STRING) -> None:
         self.item = item
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:

@@ -11,8 +11,12 @@ COMMAND = Command(
     "residual and zscore for each point. The summary and --report give rmse, mae, bias, msdr, crps, "
     "coverage95 and interval_score. DATA is a table or GeoJSON points, or '-' for stdin.",
     {
-        "Leave-one-out, with a figure": "krigcli validate meuse.csv --value zinc --transform log -o check.png",
-        "Against a test set": "krigcli validate sic97_train.csv --test sic97_test.csv --report scores.json -o test.csv",
+        "Leave-one-out, with a figure": (
+            "krigcli validate meuse.csv --value zinc --transform log -o check.png"
+        ),
+        "Against a test set": (
+            "krigcli validate sic97_train.csv --test sic97_test.csv --report scores.json -o test.csv"
+        ),
     },
     shared.data_argument(),
     {

@@ -11,7 +11,9 @@ COMMAND = Command(
     "trend, pairs are of the least-squares residuals. Space and time are binned apart. DATA is a table "
     "or GeoJSON points, or '-' for stdin.",
     {
-        "Plot the variogram of log zinc": "krigcli variogram meuse.csv --value zinc --transform log -o variogram.png",
+        "Plot the variogram of log zinc": (
+            "krigcli variogram meuse.csv --value zinc --transform log -o variogram.png"
+        ),
         "Compare two directions": "krigcli variogram meuse.csv --value zinc --azimuth 45 --azimuth 135",
     },
     shared.data_argument(),

@@ -16,10 +16,10 @@ LONGITUDES = (
 LATITUDES = ("lat", "latitude", "lat dd", "decimallatitude", "latitud", "lat deg")
 PLANAR_PAIRS = (
     ("x", "y"), ("easting", "northing"), ("east", "north"), ("eastings", "northings"), ("xcoord", "ycoord"),
-    ("x coord", "y coord"), ("x coordinate", "y coordinate"), ("coord x", "coord y"), ("coords.x1", "coords.x2"),
+    ("x coord", "y coord"), ("x coordinate", "y coordinate"), ("coord x", "coord y"),
     ("point x", "point y"), ("utm x", "utm y"), ("x utm", "y utm"), ("utmx", "utmy"), ("utm e", "utm n"),
     ("x m", "y m"), ("xloc", "yloc"), ("xlocation", "ylocation"), ("x location", "y location"),
-    ("rechtswert", "hochwert"),
+    ("rechtswert", "hochwert"), ("coords.x1", "coords.x2"),
 )  # fmt: skip
 
 

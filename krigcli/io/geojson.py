@@ -60,7 +60,8 @@ def _crs_name(name: str, member: Any) -> str:
     if isinstance(properties, dict) and "code" in properties:
         return f"EPSG:{properties['code']}"
     raise DataError(
-        f"{name} has a 'crs' member that names no system, and links are not followed. Remove it and use --crs."
+        f"{name} has a 'crs' member that names no system, and links are not followed. "
+        "Remove it and use --crs."
     )
 
 
@@ -169,5 +170,6 @@ def _polygon(name: str, number: int, rings: Any) -> Any:
         return shapely.Polygon(shell, holes)
     except (TypeError, ValueError, OverflowError, shapely.errors.ShapelyError) as error:
         raise DataError(
-            f"{name}, feature {number}: a malformed polygon ({error}). Each ring is a list of four or more [x, y]."
+            f"{name}, feature {number}: a malformed polygon ({error}). "
+            "Each ring is a list of four or more [x, y]."
         ) from None

@@ -111,9 +111,11 @@ def _guess_header(rows: list[Row], comments: list[Row]) -> tuple[Row | None, int
     later = with_data[len(with_data) // 2 :]
     width = Counter(map(filled_width, later)).most_common(1)[0][0]
     numeric = [
-        i for i in range(max(map(len, later)))
-        if 2 * sum(is_datum(c[i]) for c in later if i < len(c)) > sum(not is_absent(c[i]) for c in later if i < len(c))
-    ]  # fmt: skip
+        i
+        for i in range(max(map(len, later)))
+        if 2 * sum(is_datum(c[i]) for c in later if i < len(c))
+        > sum(not is_absent(c[i]) for c in later if i < len(c))
+    ]
 
     def words(cells: list[str]) -> int:
         return sum(not (is_datum(cells[i]) or is_absent(cells[i])) for i in numeric if i < len(cells))
@@ -132,10 +134,13 @@ def _guess_header(rows: list[Row], comments: list[Row]) -> tuple[Row | None, int
     )
     # A row of numbers with one stray word is faulty data; a header names coordinates or is mostly words.
     before = [
-        row for row in rows
-        if row[0] < start and words(row[1]) and 2 * filled_width(row[1]) > width
+        row
+        for row in rows
+        if row[0] < start
+        and words(row[1])
+        and 2 * filled_width(row[1]) > width
         and (words(row[1]) >= data(row[1]) or merit(row)[0])
-    ]  # fmt: skip
+    ]
     if before:
         header = max(before, key=merit)
         return header, _after_units([row for row in rows if row[0] > header[0]])

@@ -1,5 +1,6 @@
 """The model file: JSON that a person can edit, and that holds no data."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -50,7 +51,7 @@ def _is_names(value: Any) -> bool:
 
 
 _TEXT = ("text", lambda value: isinstance(value, str))
-_RULES = {
+_RULES: dict[str, tuple[str, Callable[[Any], bool]]] = {
     "model": _TEXT,
     "value": _TEXT,
     "coords": ("a list of column names", _is_names),
@@ -96,6 +97,6 @@ def read_model_file(path: str, reading: Reading, log: Log) -> ModelFile:
     if "model" not in members:
         raise DataError(f"{path} has no 'model'. Add the expression, or fit the model again.")
     try:
-        return ModelFile(**members | {"model": parse_model(members["model"])})
+        return ModelFile(parse_model(members.pop("model")), **members)
     except UsageError as error:
         raise DataError(f"{path}: {error}") from None

@@ -15,7 +15,8 @@ MISSING = MISSING_TEXT | {
 _DASHES = str.maketrans("\u2212\u2012\u2013\u2014\u2019", "----'")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?P<gap>[{other} '])(?:\d{{2,3}}(?P=gap))*\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?P<gap>[{other} "
+        rf"'])(?:\d{{2,3}}(?P=gap))*\d{{3}})(?:[{mark}]\d*)?|[{mark}]\d+)"
         r"(?:[eEdD][+-]?\d+)?",
         re.ASCII,
     )

@@ -47,7 +47,8 @@ def _opened(path: str) -> Iterator[Any]:
                 yield dataset
         except rasterio.errors.RasterioError:
             raise DataError(
-                f"{path} is damaged, or is not a GeoTIFF, ASCII grid or NetCDF raster. Convert it with gdal_translate."
+                f"{path} is damaged, or is not a GeoTIFF, ASCII grid or NetCDF raster. "
+                "Convert it with gdal_translate."
             ) from None
 
 

@@ -140,8 +140,10 @@ class Table:
             return mark
         row = self.cells[column].index(doubtful[0])
         raise DataError(
-            f"{self.place(row, column)}: in '{doubtful[0].strip()}' the '{mark}' could mark decimals or thousands. "
-            f"Say which is the decimal mark: {self.reading.option('decimal', '.')} or {self.reading.option('decimal', ',')}."
+            f"{self.place(row, column)}: "
+            f"in '{doubtful[0].strip()}' the '{mark}' could mark decimals or thousands. "
+            "Say which is the decimal mark: "
+            f"{self.reading.option('decimal', '.')} or {self.reading.option('decimal', ',')}."
         )
 
     def _plain_numbers(self, column: int) -> Array | None:
@@ -166,7 +168,8 @@ class Table:
         values[np.isin(values, self._declared_missing[1])] = np.nan
         if (huge := np.flatnonzero(np.abs(values) > 1e100)).size:
             raise DataError(
-                f"{self.place(huge[0], column)}: '{self.cells[column][huge[0]]}' is too large to compute with. "
+                f"{self.place(huge[0], column)}: "
+                f"'{self.cells[column][huge[0]]}' is too large to compute with. "
                 "If it marks a missing value, name it in --na-values."
             )
         return values
@@ -212,7 +215,8 @@ class Table:
     def _report_censored(self, column: int, rows: list[int]) -> None:
         if self.reading.below_limit is None:
             raise DataError(
-                f"{self.place(rows[0], column)}: '{self.cells[column][rows[0]].strip()}' is below a detection limit "
+                f"{self.place(rows[0], column)}: "
+                f"'{self.cells[column][rows[0]].strip()}' is below a detection limit "
                 f"({counted(len(rows), 'such value')}, on {self.rows_text(rows)}). "
                 "Say what to do with --below-limit half, limit or drop."
             )
@@ -245,7 +249,8 @@ class Table:
                 differing := [text for text in distinct if other[text] != best[text]]
             ):
                 raise DataError(
-                    f"{self.place(texts.index(differing[0]), column)}: '{differing[0]}' could have the day or "
+                    f"{self.place(texts.index(differing[0]), column)}: "
+                    f"'{differing[0]}' could have the day or "
                     f"the month first. Say which with {self.reading.option('date-order', 'dmy')} or mdy."
                 )
         return np.array([best.get(text, np.nan) for text in texts], dtype=float)

@@ -53,7 +53,8 @@ def _chosen_sheet(name: str, sheets: list[Any], reading: Reading) -> tuple[str, 
             chosen = [sheets[int(reading.sheet) - 1]]
         if not chosen:
             raise UsageError(
-                f"{name} has no sheet '{reading.sheet}'.{suggestion(reading.sheet, titles)} Its sheets are: {listing(titles)}."
+                f"{name} has no sheet '{reading.sheet}'.{suggestion(reading.sheet, titles)} Its sheets are: "
+                f"{listing(titles)}."
             )
         return chosen[0].title, _rows(chosen[0])
     filled = {sheet.title: _rows(sheet) for sheet in sheets if sheet.sheet_state == "visible"}
@@ -64,7 +65,8 @@ def _chosen_sheet(name: str, sheets: list[Any], reading: Reading) -> tuple[str, 
     ]
     if len(tables) > 1:
         raise DataError(
-            f"{name} has several sheets with data: {listing(tables)}. Pick one with {reading.option('sheet', 'NAME')}."
+            f"{name} has several sheets with data: {listing(tables)}. "
+            f"Pick one with {reading.option('sheet', 'NAME')}."
         )
     title = (tables or list(filled))[0]
     return title, filled[title]

@@ -45,12 +45,23 @@ def write_geotiff(path: Path, layers: Layers, dtype: str) -> None:
     tile = TILE if len(bands) < 50 or max(grid.size[:2]) > TILE else 32
     with gdal() as rasterio:
         profile = {
-            "driver": "GTiff", "width": grid.size[0], "height": grid.size[1], "count": len(bands), "dtype": dtype,
-            "crs": places.crs.text if places.crs else None, "nodata": np.nan,
+            "driver": "GTiff",
+            "width": grid.size[0],
+            "height": grid.size[1],
+            "count": len(bands),
+            "dtype": dtype,
+            "crs": places.crs.text if places.crs else None,
+            "nodata": np.nan,
             "transform": rasterio.Affine(grid.step[0], 0, grid.lower[0], 0, -grid.step[1], grid.upper[1]),
-            "tiled": True, "blockxsize": tile, "blockysize": tile, "interleave": "band",
-            "compress": "deflate", "predictor": 3, "zlevel": 1, "bigtiff": "if_safer",
-        }  # fmt: skip
+            "tiled": True,
+            "blockxsize": tile,
+            "blockysize": tile,
+            "interleave": "band",
+            "compress": "deflate",
+            "predictor": 3,
+            "zlevel": 1,
+            "bigtiff": "if_safer",
+        }
         written = read = 0
         try:
             with rasterio.open(path, "w", **profile) as dataset:
@@ -81,9 +92,13 @@ def write_ascii_grid(path: Path, layers: Layers, dtype: str) -> None:
     lowest = min(np.nanmin(values, initial=0) for _, values in _strips(layers, layer, 0, TILE))
     missing = "-9999" if lowest > -9000 else "-3.4028234663852886e+38"
     header = {
-        "ncols": grid.size[0], "nrows": grid.size[1], "xllcorner": float(grid.lower[0]),
-        "yllcorner": float(grid.lower[1]), "cellsize": float(grid.step[0]), "NODATA_value": missing,
-    }  # fmt: skip
+        "ncols": grid.size[0],
+        "nrows": grid.size[1],
+        "xllcorner": float(grid.lower[0]),
+        "yllcorner": float(grid.lower[1]),
+        "cellsize": float(grid.step[0]),
+        "NODATA_value": missing,
+    }
     # The '#' keeps a decimal point in every cell, or GDAL would read whole numbers as integers.
     row_format = " ".join(["%#.9g" if dtype == "float32" else "%#.17g"] * grid.size[0]) + "\n"
     with path.open("w", encoding="ascii", newline="\n") as stream:

@@ -85,9 +85,9 @@ class _Writer:
             names = [
                 self._coordinate(name, coords[:, i], _axis_attributes(places, i), "point") for i, name in axes
             ]
-            for name, cells in places.carried.items():
+            for name, texts in places.carried.items():
                 names.append(
-                    self._coordinate(name, np.array(list(map(str, cells)), dtype=object), {}, "point")
+                    self._coordinate(name, np.array(list(map(str, texts)), dtype=object), {}, "point")
                 )
             shared["coordinates"], dimensions = " ".join(names), ["point"]
         else:

@@ -60,7 +60,8 @@ def result_blocks(layers: Layers) -> Iterator[tuple[Array, Block]]:
 def _csv_cell(cell: str, log: Log) -> str:
     if cell.lstrip()[:1] in tuple("=+-@") and cell != "-" and read_number(cell.strip(), ".") is None:
         log.warn(
-            "Some text cells would run as formulas in a spreadsheet, so the CSV has an apostrophe before each."
+            "Some text cells would run as formulas in a spreadsheet, so "
+            "the CSV has an apostrophe before each."
         )
         cell = "'" + cell
     return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell
@@ -104,9 +105,8 @@ def write_geojson(stream: IO[str], layers: Layers, log: Log) -> None:
         for geometry, properties in zip(
             _geometries(places, numbers), zip(*columns, strict=True), strict=True
         ):
-            stream.write(
-                f'{separator}{{"type": "Feature", "geometry": {geometry}, "properties": {{{", ".join(properties)}}}}}'
-            )
+            members = f'"geometry": {geometry}, "properties": {{{", ".join(properties)}}}'
+            stream.write(f'{separator}{{"type": "Feature", {members}}}')
             separator = ",\n"
     stream.write("\n]}\n")
 

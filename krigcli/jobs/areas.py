@@ -36,7 +36,8 @@ def block_sides(run: Run, targets: Targets) -> Array | None:
             or not any(numbers)
         ):
             raise UsageError(
-                f"--block takes 'cell', one size, or a size for each of {', '.join(space.names)}; 0 leaves an axis out."
+                f"--block takes 'cell', one size, or a size for each of {', '.join(space.names)}; "
+                "0 leaves an axis out."
             )
         sides = np.resize(np.array(numbers, dtype=float), space.dimension)
         if len(texts) == 1 and space.space_time:
@@ -72,7 +73,9 @@ class Areas:
     def rules(self) -> Rules:
         if self.sides is not None:
             return Rules(
-                len(self.points), [order ** np.count_nonzero(self.sides) for order in ORDERS], self._build
+                len(self.points),
+                [order ** int(np.count_nonzero(self.sides)) for order in ORDERS],
+                self._build,
             )
         from krigcli.jobs.polygons import NODE_COUNTS
 
@@ -117,6 +120,7 @@ def report_quadrature(changes: Array, tolerance: float, drift: Drift, log: Log) 
     log.note("Accuracy", text, quadrature_change=worst)
     if rough := int((changes > tolerance).sum()):
         log.warn(
-            f"The quadrature of {counted(rough, 'area')} stopped at its node limit, short of --accuracy {tolerance:g} "
+            f"The quadrature of {counted(rough, 'area')} stopped at its node "
+            f"limit, short of --accuracy {tolerance:g} "
             f"(last change {worst:.2g}). Split areas that are large beside the range or the data's spacing."
         )

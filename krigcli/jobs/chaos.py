@@ -68,7 +68,8 @@ def _report(run: Run, chaos: Chaos, names: list[str], inputs: Array) -> None:
         terms=len(chaos.indices),
     )
     log.note(
-        "Moments", f"mean {chaos.mean:.6g}; variance {chaos.variance:.6g}; leave-one-out error {chaos.loo_error:.3g} of the variance",
+        "Moments", (f"mean {chaos.mean:.6g}; variance {chaos.variance:.6g}; "
+        f"leave-one-out error {chaos.loo_error:.3g} of the variance"),
         mean=chaos.mean, variance=chaos.variance, loo_error=chaos.loo_error,
     )  # fmt: skip
     first, total = (dict(zip(names, chaos.sobol(whole).tolist(), strict=True)) for whole in (False, True))
@@ -79,12 +80,14 @@ def _report(run: Run, chaos: Chaos, names: list[str], inputs: Array) -> None:
         log.note("", f"{first[name]:6.3f} {total[name]:6.3f}  {name}")
     if chaos.loo_error > POOR_FIT:
         log.warn(
-            "The surrogate predicts poorly, so its moments and indices are rough. Add runs, or try another --degree."
+            "The surrogate predicts poorly, so its moments and indices are rough. "
+            "Add runs, or try another --degree."
         )
     off = (np.abs(inputs.mean(axis=0)) > 0.1 + 5 / np.sqrt(len(inputs))) | (
         np.abs(inputs.std(axis=0) - 1) > 0.1 + 4 / np.sqrt(len(inputs))
     )
     if off.any():
         log.warn(
-            f"The moments assume standard normal inputs, and {listing(np.array(names)[off])} do not look so. Standardise them."
+            f"The moments assume standard normal inputs, and {listing(np.array(names)[off])} "
+            "do not look so. Standardise them."
         )

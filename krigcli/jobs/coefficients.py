@@ -18,7 +18,8 @@ def coefficient_columns(table: Table, consecutive: bool = False) -> list[int]:
     if not numbered:
         remedy = "Write them with --coefficients-output" if consecutive else "Name the inputs with --inputs"
         raise UsageError(
-            f"{table.name} has no columns xi_1, xi_2, ... {remedy}. Its columns are: {listing(table.names, 30)}."
+            f"{table.name} has no columns xi_1, xi_2, ... {remedy}. Its columns are: "
+            f"{listing(table.names, 30)}."
         )
     if consecutive and [number for number, _ in numbered] != list(range(1, len(numbered) + 1)):
         raise DataError(

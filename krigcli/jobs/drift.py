@@ -137,8 +137,9 @@ class Drift:
 def read_drift(
     specs: dict[str, bool], table: Table, coords: Array, crs: Crs | None
 ) -> tuple[Drift, Array, list[int]]:
-    """The drift, its raw values at the data, and the columns used. `specs` maps COL[=RASTER] to "is a factor"."""
-    covariates, raw, used = [], np.empty((len(table), len(specs))), []
+    """The drift, its raw values at the data, and the columns used. `specs` says which are factors."""
+    covariates: list[Covariate] = []
+    raw, used = np.empty((len(table), len(specs))), []
     for i, (spec, is_factor) in enumerate(specs.items()):
         name, _, path = spec.partition("=")
         raster = Raster.open(path) if path else None

@@ -48,12 +48,13 @@ def expand(run: Run, setting: Setting, scene: Scene, modes: int | None) -> tuple
     domain, weights, targets, gap = regions(run, setting)
     if scene.modelled is not None:
         count = scene.modelled.samples.site_count
-        require_memory(17 * count**2, f"The exact posterior of {count:,} locations", "Thin the data.")
-        solver = build_solver(run, scene.modelled, "exact", run.log)
-        if not isinstance(solver, ExactSolver):
+        require_memory(25 * count**2, f"The exact posterior of {count:,} locations", "Thin the data.")
+        built = build_solver(run, scene.modelled, "exact", run.log)
+        if not isinstance(built, ExactSolver):
             raise DataError(
                 "The model has no variance, so the posterior has no modes. Give a --model with a sill."
             )
+        solver = built
     if modes is None and o.energy is None:
         run.log.note("Stop", f"at {DEFAULT_MODES} modes; --modes or --energy overrides")
     with run.log.working("Expanding"):
@@ -76,9 +77,17 @@ def report_expansion(run: Run, expansion: Expansion, asked: int | None) -> None:
     count, energy = len(expansion.eigenvalues), float(expansion.energy[-1])
     error = max(expansion.trace - float(expansion.eigenvalues.sum()), 0.0)
     run.log.note(
-        "Modes", f"{count:,} hold {energy:.2%} of the energy {expansion.trace:.6g}; integrated squared error {error:.6g}",
-        modes=count, energy=energy, trace=expansion.trace, integrated_squared_error=error, eigenvalues=expansion.eigenvalues,
-    )  # fmt: skip
+        "Modes",
+        (
+            f"{count:,} hold {energy:.2%} of the energy {expansion.trace:.6g}; "
+            f"integrated squared error {error:.6g}"
+        ),
+        modes=count,
+        energy=energy,
+        trace=expansion.trace,
+        integrated_squared_error=error,
+        eigenvalues=expansion.eigenvalues,
+    )
     run.log.note("Left out", f"a variance of at most {expansion.left_out.max():.4g} at a target")
     if asked is not None and count < asked:
         run.log.warn(f"There are only {counted(count, 'mode')} above round-off here, not {asked:,}.")

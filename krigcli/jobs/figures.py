@@ -259,7 +259,10 @@ def draw_validation(
     run: Run, study: Study, places: Places, columns: dict[str, Array], scores: dict[str, float], path: Path
 ) -> None:
     name = _result_name(run, study)
-    title = f"Validation of {name}: RMSE {scores['rmse']:.4g}, MSDR {scores['msdr']:.2f}, 95% coverage {scores['coverage95']:.1%}"
+    title = (
+        f"Validation of {name}: "
+        f"RMSE {scores['rmse']:.4g}, MSDR {scores['msdr']:.2f}, 95% coverage {scores['coverage95']:.1%}"
+    )
     ground = Ground(
         places.space, axis_labels(places), coords=places.space.unwrap(places.coords_of(slice(None)))
     )

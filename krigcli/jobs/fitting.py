@@ -52,8 +52,10 @@ def fit_model(
     needed = FEWEST_TO_CHOOSE if model is None else len(model.free)
     if samples.site_count < 2 or spare < (1 if lenient else needed):
         raise SparseDataError(
-            f"Too few points: fitting this model needs at least {max(len(samples) - spare + needed, 2)} locations, and "
-            f"there {'is' if samples.site_count == 1 else 'are'} {samples.site_count}. Add data, or give a complete --model."
+            "Too few points: "
+            f"fitting this model needs at least {max(len(samples) - spare + needed, 2)} locations, and "
+            f"there {'is' if samples.site_count == 1 else 'are'} {samples.site_count}. "
+            "Add data, or give a complete --model."
         )
     if scales.constant and (model is None or model.free):
         fit = Fit(_rough(model or parse_model("nugget"), scales), "none")
@@ -61,7 +63,8 @@ def fit_model(
     elif spare < needed:
         fit = Fit(_rough(model or parse_model("matern(nu=2.5)" if smooth else "exponential"), scales), "none")
         log.warn(
-            f"{counted(samples.site_count, 'location')} are too few to fit a model. A rough one is used, from "
+            f"{counted(samples.site_count, 'location')} are too few to fit a model. "
+            "A rough one is used, from "
             "the spread and spacing of the data; give a complete --model for variances that can be trusted."
         )
     else:
@@ -81,7 +84,8 @@ def _anisotropic(model: Model | None, study: Study) -> Model | None:
         if space.spherical and not trial.anisotropic:
             raise UsageError(f"--anisotropy needs planar coordinates. {PROJECT}.")
         raise UsageError(
-            "--anisotropy has nothing to fit: the model holds its own, or has no term in two dimensions. Leave it out."
+            "--anisotropy has nothing to fit: the model holds its own, or has no term in two dimensions. "
+            "Leave it out."
         )
     return model and freed
 
@@ -105,11 +109,10 @@ def _estimate(
         selection = select_by_likelihood(fitter, o.anisotropy, smooth, targets)
     else:
         bins = cache(partial(_variograms_to_fit, run, scales))
-        fit = (
-            partial(fit_gcv, scales=scales)
-            if method == "gcv"
-            else lambda m: fit_wls(m, scales, bins(m.anisotropic))
-        )
+
+        def fit(form: Model) -> Fit:
+            return fit_gcv(form, scales) if method == "gcv" else fit_wls(form, scales, bins(form.anisotropic))
+
         if model is not None:
             return fit(model)
         selection = select_by(
@@ -195,11 +198,13 @@ def _report(fit: Fit, log: Log, chosen: bool) -> None:
             log.note("Bound", f"{place}: the variogram keeps rising across the data")
         elif slot.name == "range" and side == "upper":
             log.warn(
-                f"{place}: the variogram has no sill within the data. Predictions hold; consider --trend linear or a power model."
+                f"{place}: the variogram has no sill within the data. Predictions hold; "
+                "consider --trend linear or a power model."
             )
         elif math.isfinite(fit.model[slot]):
             log.warn(
-                f"{place} ({fit.model[slot]:.4g}): the data do not determine it. Hold it, or try another family."
+                f"{place} ({fit.model[slot]:.4g}): the data do not determine it. "
+                "Hold it, or try another family."
             )
 
 
@@ -207,10 +212,12 @@ def _warn_of_misfit(study: Study, scales: Scales, log: Log) -> None:
     if study.request.transform is None and (skewness := diagnostics.ignored_skewness(scales)) is not None:
         choice = "log" if skewness > 0 and scales.samples.values.min() > 0 else "normal-score"
         log.warn(
-            f"'{study.value}' is skewed ({skewness:.1f}), which the model ignores; its intervals may mislead. "
+            f"'{study.value}' is skewed ({skewness:.1f}), which the model ignores; "
+            "its intervals may mislead. "
             f"Consider --transform {choice}."
         )
     if (share := diagnostics.ignored_trend(scales)) is not None:
         log.warn(
-            f"A linear trend explains {share:.0%} of the variance, and the model has none. Consider --trend linear."
+            f"A linear trend explains {share:.0%} of the variance, and the model has none. "
+            "Consider --trend linear."
         )

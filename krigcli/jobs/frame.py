@@ -100,7 +100,8 @@ def read_coordinates(table: Table, columns: list[int]) -> tuple[Array, bool]:
     dated = [table.is_dated(column) for column in columns]
     if any(dated[:-1]):
         raise UsageError(
-            f"The date '{table.names[columns[dated.index(True)]]}' must be the last of --coords. Reorder them."
+            f"The date '{table.names[columns[dated.index(True)]]}' must be the last of --coords. "
+            "Reorder them."
         )
     read = [
         table.dates(c) if is_date else table.numbers(c, angles=True)
@@ -138,7 +139,8 @@ def _moved(run: Run, table: Table, coords: Array, source: Crs | None, target: Cr
         return coords
     if (lost := np.flatnonzero(np.isnan(moved[:, 0]) & np.isfinite(coords[:, :2]).all(axis=1))).size:
         raise DataError(
-            f"{table.name}, {table.rows_text(lost)}: the point has no place in {target.label}. Check --crs and --to-crs."
+            f"{table.name}, {table.rows_text(lost)}: the point has no place in {target.label}. "
+            "Check --crs and --to-crs."
         )
     if source.geographic and (area := target.proj.area_of_use):
         lon, lat = np.nanmedian(coords[:, :2], axis=0)
@@ -148,7 +150,8 @@ def _moved(run: Run, table: Table, coords: Array, source: Crs | None, target: Cr
             and area.west < lat < area.east
         ):
             run.log.warn(
-                f"{table.name}: longitude and latitude look swapped; as given, the points lie far outside {target.label}."
+                f"{table.name}: longitude and latitude look swapped; "
+                f"as given, the points lie far outside {target.label}."
             )
     return moved
 
@@ -180,7 +183,8 @@ def frame_for(
                 f"To work in that system, use --to-crs {o.crs}."
             )
         run.log.warn(
-            f"{table.name} looks like longitude and latitude, but is taken to be in {o.crs}. Did you mean --to-crs?"
+            f"{table.name} looks like longitude and latitude, but is taken to be in {o.crs}. "
+            "Did you mean --to-crs?"
         )
     elif o.crs and table.crs and declared and source and not source.same_as(declared):
         run.log.warn(f"{table.name} declares {declared.label}; --crs {o.crs} overrides it.")
@@ -257,7 +261,8 @@ def points_in(run: Run, table: Table, frame: Frame) -> tuple[list[int], Array]:
     coords, temporal = read_coordinates(table, columns)
     if temporal != frame.space.temporal and np.isfinite(coords[:, -1]).any():
         raise DataError(
-            f"{table.place(0, columns[-1])}: the data have {'numbers' if temporal else 'dates'} here. Use the same."
+            f"{table.place(0, columns[-1])}: the data have {'numbers' if temporal else 'dates'} here. "
+            "Use the same."
         )
     if len(frame.space.spatial_axes) < 2 or (run.options.planar and frame.crs is None):
         return columns, coords
@@ -267,7 +272,8 @@ def points_in(run: Run, table: Table, frame: Frame) -> tuple[list[int], Array]:
     elif declared and within_degrees(coords) and not geographic_source:
         if frame.crs is None and _is_geographic(table, columns) and not is_longitude(frame.space.names[0]):
             raise DataError(
-                f"{table.name} is in longitude and latitude, and the data's system is not known. Give it with --crs."
+                f"{table.name} is in longitude and latitude, and the data's system is not known. "
+                "Give it with --crs."
             )
         crs = declared
     elif (

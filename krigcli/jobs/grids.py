@@ -24,7 +24,8 @@ def read_bounds(run: Run, space: Space) -> tuple[Array, Array]:
     texts, size = run.options.bounds, space.dimension
     if len(texts) != 2 * size:
         raise UsageError(
-            f"--bounds has {len(texts)} entries; {counted(size, 'coordinate')} need {2 * size}: every minimum, then every maximum."
+            f"--bounds has {len(texts)} entries; {counted(size, 'coordinate')} need {2 * size}: "
+            "every minimum, then every maximum."
         )
     values = []
     for i, text in enumerate(map(tidy, texts)):
@@ -45,12 +46,14 @@ def read_bounds(run: Run, space: Space) -> tuple[Array, Array]:
         high[0] += 360 * (high[0] < low[0])  # across the date line
         if low[1] < -90 or high[1] > 90 or high[0] - low[0] > 360:
             raise UsageError(
-                "--bounds are in degrees here, and these leave the globe. Give longitude and latitude, or use --to-crs."
+                "--bounds are in degrees here, and these leave the globe. "
+                "Give longitude and latitude, or use --to-crs."
             )
     if (high <= low).any():
         name = space.names[int(np.argmax(high <= low))]
         raise UsageError(
-            f"--bounds: the maximum of {name} is not above its minimum. Give every minimum, then every maximum."
+            f"--bounds: the maximum of {name} is not above its minimum. "
+            "Give every minimum, then every maximum."
         )
     return low, high
 
@@ -73,8 +76,9 @@ def _default_steps(space: Space, extent: Array) -> Array:
             if extent[axis] and (space.spherical or extent[axis] < FEWEST_LAYERS * steps[axis]):
                 steps[axis] = round_step(extent[axis] / FEWEST_LAYERS)
         if space.temporal:
+            daily = extent[-1] >= 3 or (space.space_time and extent[-1] % 1 == 0)
             days = (extent[-1] or 1.0) / (TIME_STEPS if space.space_time else LONG_SIDE)
-            steps[-1] = max(1, round(round_step(days))) if extent[-1] >= 3 else max(1, round(24 * days)) / 24
+            steps[-1] = max(1, round(round_step(days))) if daily else max(1, round(24 * days)) / 24
         if np.prod(np.maximum(extent / steps, 1)) <= MOST_DEFAULT_CELLS:
             break
     return steps
@@ -99,7 +103,8 @@ def make_grid(run: Run, space: Space, around: Array | None, padded: bool) -> Gri
             steps = _per_axis(o.res, "--res", space) if o.res else _default_steps(space, high - low)
         if space.spherical and (steps[0] > 360 or steps[1] > 180):
             raise UsageError(
-                f"--res is in degrees here, and {steps[:2].max():g} is more than the globe. One degree is about 111 km."
+                f"--res is in degrees here, and {steps[:2].max():g} is more than the globe. "
+                "One degree is about 111 km."
             )
         if o.bounds and not o.res:
             cells = np.maximum(np.rint((high - low) / steps), 1)
@@ -134,8 +139,10 @@ def check_cell_count(space: Space, cells: Sequence[float], steps: Sequence[float
     if not total <= limits.GRID_CELLS:
         raise UsageError(
             f"The grid would have {' x '.join(f'{n:,.0f}' for n in cells)} cells, {total:.3g} in all "
-            f"({8 * total / 1e9:,.0f} GB a layer); the limit is {limits.GRID_CELLS:,}. Cells are {steps[0]:g} "
-            f"{'degrees' if space.spherical else 'coordinate units'} wide: use a larger --res, a smaller --size or tighter --bounds."
+            f"({8 * total / 1e9:,.0f} GB a layer); the limit is {limits.GRID_CELLS:,}. "
+            f"Cells are {steps[0]:g} "
+            f"{'degrees' if space.spherical else 'coordinate units'} wide: "
+            "use a larger --res, a smaller --size or tighter --bounds."
         )
 
 
@@ -149,7 +156,10 @@ def describe_grid(run: Run, space: Space, grid: Grid) -> None:
         if len(set(grid.step)) == 1
         else [f"{s:.6g}" for s in grid.step]
     )
-    text = f"{' x '.join(map(str, grid.size))} cells of {' x '.join(steps)}; bounds {corner(grid.lower)},{corner(grid.upper)}"
+    text = (
+        f"{' x '.join(map(str, grid.size))} cells of {' x '.join(steps)}; "
+        f"bounds {corner(grid.lower)},{corner(grid.upper)}"
+    )
     run.log.note("Grid", text, grid={"bounds": grid.lower + grid.upper, "res": grid.step, "size": grid.size})
     if grid.count == 1 and run.options.res and not run.options.bounds:
         run.log.warn("The grid has a single cell. Check the unit of --res.")

@@ -44,7 +44,8 @@ def predict_groups(run: Run, study: Study, targets: Targets, sides: Array | None
     run.log.note("Model", first.text(4) if shared else "fitted to each group; -v shows them")
     run.log.note(
         "Groups",
-        f"{len(labels):,} of '{name}', {len(failed):,} empty; {counted(len(sets), 'factorisation')} ({listing(sorted(solvers))})",
+        f"{len(labels):,} of '{name}', {len(failed):,} empty; "
+        f"{counted(len(sets), 'factorisation')} ({listing(sorted(solvers))})",
         factorisations=len(sets),
         empty_groups=[labels[number] for number in sorted(failed)],
         models={label: model.text() for label, model in models.items()},

@@ -77,7 +77,8 @@ def _check_transform(run: Run, study: Study) -> None:
         held = [c.name for c in study.drift.covariates if c.levels is None and c.raster is None]
         if held:
             run.log.warn(
-                f"Derivatives hold {listing(held)} constant. Give a raster, COL=FILE, for a covariate's slope to count."
+                f"Derivatives hold {listing(held)} constant. "
+                "Give a raster, COL=FILE, for a covariate's slope to count."
             )
         run.log.note(
             "Slopes",

@@ -34,16 +34,21 @@ class Modelled:
 
 def describe_data(study: Study, samples: Samples, log: Log) -> None:
     if samples.site_count < len(samples):
-        text = f"{counted(len(samples), 'value')} at {counted(samples.site_count, 'location')}; repeats are averaged"
+        text = (
+            f"{counted(len(samples), 'value')} at {counted(samples.site_count, 'location')}; "
+            "repeats are averaged"
+        )
         log.note("Repeats", text)
     log.facts["locations"] = samples.site_count
     if len(samples) > 1 and np.ptp(samples.values) == 0:
         log.warn(
-            f"All values of '{study.value}' are equal ({np.nanmax(study.values):g}), so they show no variation to map."
+            f"All values of '{study.value}' are equal ({np.nanmax(study.values):g}), "
+            "so they show no variation to map."
         )
     elif samples.site_count < 3:
         log.warn(
-            f"There {'is' if samples.site_count == 1 else 'are'} only {counted(samples.site_count, 'location')}; the result rests on the model."
+            f"There {'is' if samples.site_count == 1 else 'are'} only "
+            f"{counted(samples.site_count, 'location')}; the result rests on the model."
         )
 
 
@@ -78,7 +83,8 @@ def state_model(model: Model, space: Space, log: Log) -> None:
         )
         if mixed and term.family.anisotropic and not term.values.keys() & {"time_ratio", "vertical_ratio"}:
             log.warn(
-                f"'{term.name}' takes a day as one unit of distance. Give it a time_ratio or axes, or use --anisotropy."
+                f"'{term.name}' takes a day as one unit of distance. "
+                "Give it a time_ratio or axes, or use --anisotropy."
             )
 
 
@@ -132,7 +138,10 @@ def build_solver(run: Run, modelled: Modelled, method: str | Neighborhood, log: 
         ):
             reach += ", in the model's metric"
     elif isinstance(solver, VecchiaSolver):
-        reach = f"Vecchia approximation, with {NEIGHBORS} neighbours and {counted(solver.knots, 'knot')} in the gaps"
+        reach = (
+            f"Vecchia approximation, with {NEIGHBORS} neighbours and "
+            f"{counted(solver.knots, 'knot')} in the gaps"
+        )
         reach += " (chosen for the size; --solver exact overrides)" * (run.options.solver != "vecchia")
     log.note("Kriging", f"{kind}; {reach}", solver=solver.name)
     if isinstance(solver, ExactSolver):

@@ -34,7 +34,8 @@ class Request:
             return
         if stored.coords and len(stored.coords) != frame.space.dimension:
             raise UsageError(
-                f"{path} was fitted in {len(stored.coords)} coordinates ({', '.join(stored.coords)}), and this "
+                f"{path} was fitted in {len(stored.coords)} coordinates "
+                f"({', '.join(stored.coords)}), and this "
                 f"job has {frame.space.dimension}. Use the same number, or give the model as an expression."
             )
         units = (stored.distance_unit, frame.distance_unit)
@@ -80,7 +81,7 @@ def _on_top_of(run: Run, stored: ModelFile, drift: dict[str, bool]) -> Request:
             f"--transform {o.transform} conflicts with {o.model}, which describes "
             f"{stored.transform or 'untransformed'} values. Leave it out, or fit again."
         )
-    merged = {}
+    merged: dict[str, bool] = {}
     if o.mean is None:
         given = {fold(spec.partition("=")[0]): spec for spec in drift}
         for names, is_factor in ((stored.covariates, False), (stored.factors, True)):

@@ -104,7 +104,8 @@ class Run:
                 named = file in self.inputs
                 if file and not named and name != "sheet":
                     raise UsageError(
-                        f"{flag(name)} '{text}': '{file}' is not an input of this run.{suggestion(file, self.inputs)}"
+                        f"{flag(name)} '{text}': "
+                        f"'{file}' is not an input of this run.{suggestion(file, self.inputs)}"
                     )
                 if (file == path) if named else main:
                     reading = replace(reading, **{name: _layout_value(name, value if named else text)})

@@ -81,7 +81,8 @@ def set_scene(run: Run, setting: Setting, needs_mean: bool = True) -> Scene:
             else f"; {', '.join(model.label(slot) for slot in model.free)} would have to be fitted"
         )
         raise UsageError(
-            f"With no DATA, --model must be complete{missing}. For example: 'exponential(psill=1, range=100)'."
+            f"With no DATA, --model must be complete{missing}. For example: "
+            "'exponential(psill=1, range=100)'."
         )
     state_model(model, space, run.log)
     sample = setting.domain.sample(100)

@@ -51,7 +51,8 @@ def run_job(run: Run) -> None:
         given = read_numbers(table, coefficient_columns(table, consecutive=True))
         if o.modes not in (None, given.shape[1]):
             raise UsageError(
-                f"--modes {o.modes} conflicts with the {given.shape[1]} xi columns of {table.name}. Leave it out."
+                f"--modes {o.modes} conflicts with the {given.shape[1]} xi columns of {table.name}. "
+                "Leave it out."
             )
     count, places = (o.count or 1) if given is None else len(given), setting.targets.places
     check_formats(run, run.outputs, places, count, count)
@@ -77,7 +78,8 @@ def run_job(run: Run) -> None:
     for layer, values in enumerate(run.log.track("Simulating", fields, count)):
         if np.isinf(values).any():
             raise DataError(
-                "A realisation overflows on the way back from the transform. Check the model's sill and the mean."
+                "A realisation overflows on the way back from the transform. "
+                "Check the model's sill and the mean."
             )
         layers.store.write(layer, 0, values)
     if places.shapes is not None:
@@ -153,7 +155,8 @@ def _sampled(run: Run, setting: Setting, scene: Scene, count: int, seed: int) ->
     elif kernel.degree >= 0:
         run.log.note(
             "Intrinsic",
-            f"the field is set to the mean at {'the first target' if kernel.degree == 0 else 'a few targets'}",
+            "the field is set to the mean at "
+            f"{'the first target' if kernel.degree == 0 else 'a few targets'}",
         )
     sides, averaging = block_sides(run, setting.targets), None
     if sides is not None or o.over:
@@ -162,13 +165,18 @@ def _sampled(run: Run, setting: Setting, scene: Scene, count: int, seed: int) ->
     data = np.empty((0, kernel.space.dimension)) if solver is None else solver.field.data.points.coords
     with run.log.working("Preparing"):
         sampler = make_sampler(o.method or "auto", kernel, locations, data, run.threads)
-    text = f"{sampler.name}, {counted(count, 'unconditional realisation' if solver is None else 'conditional realisation')}: {sampler.description}"
+    text = (
+        f"{sampler.name}, "
+        f"{counted(count, 'unconditional realisation' if solver is None else 'conditional realisation')}: "
+        f"{sampler.description}"
+    )
     if sampler.error:
         text += f"; probed covariances err by at most {100 * sampler.error:.2g}% of the variance"
     run.log.note("Method", text, method=sampler.name, count=count, covariance_error=sampler.error)
     if sampler.error > NOTABLE_ERROR:
         run.log.warn(
-            f"The approximation errs by {sampler.error:.0%} of the variance in some covariances. Use --method cholesky with fewer targets."
+            f"The approximation errs by {sampler.error:.0%} of the variance in some covariances. "
+            "Use --method cholesky with fewer targets."
         )
     # A cluster shares out the batches. Threads share the tiles within each, which holds less memory.
     across, within = (run.workers, SERIAL) if o.scheduler else (SERIAL, run.threads)

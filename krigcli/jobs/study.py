@@ -19,7 +19,20 @@ from krigcli.jobs.frame import Frame, frame_for
 from krigcli.jobs.request import Request, read_request
 from krigcli.jobs.run import Run
 
-SENTINELS = (-99, -99.9, -99.99, -999, -999.25, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32767, -32768, 999, 999.9, 9999, 9999.9, 99999, 999999, 32767, 65535)  # fmt: skip
+_NINES = (999, 999.9, 9999, 9999.9, 99999, 999999)
+SENTINELS = (
+    *_NINES,
+    *(-n for n in _NINES),
+    -99,
+    -99.9,
+    -99.99,
+    -999.25,
+    -999.99,
+    -32767,
+    -32768,
+    32767,
+    65535,
+)
 
 
 @dataclass(frozen=True)
@@ -41,11 +54,16 @@ class Study:
 
     def part(self, kept: Array) -> "Study":
         return replace(
-            self, rows=self.rows[kept], coords=self.coords[kept], values=self.values[kept],
-            error_variance=self.error_variance[kept], raw_drift=self.raw_drift[kept],
-            drift=self.drift.on(self.raw_drift[kept]), group=None if self.group is None else self.group[kept],
+            self,
+            rows=self.rows[kept],
+            coords=self.coords[kept],
+            values=self.values[kept],
+            error_variance=self.error_variance[kept],
+            raw_drift=self.raw_drift[kept],
+            drift=self.drift.on(self.raw_drift[kept]),
+            group=None if self.group is None else self.group[kept],
             derivatives={axis: slopes[kept] for axis, slopes in self.derivatives.items()},
-        )  # fmt: skip
+        )
 
     @property
     def mean(self) -> Mean:
@@ -70,13 +88,10 @@ class Study:
         for axis, slopes in self.derivatives.items():
             parts.append(self.drift.derivative(space, self.coords[np.isfinite(slopes)], axis))
             values.append(step * slopes[np.isfinite(slopes)])
-        points = Points(
-            *(
-                np.concatenate([getattr(part, name) for part in parts])
-                for name in ("coords", "drift", "axis")
-            ),
-            step,
+        coords, drift, axes = (
+            np.concatenate([getattr(p, name) for p in parts]) for name in ("coords", "drift", "axis")
         )
+        points = Points(coords, drift, axes, step)
         return Samples(
             space,
             points,
@@ -100,7 +115,7 @@ def read_study(run: Run, like: Raster | None = None, request: Request | None = N
     column = value_column(table, request.value, used)
     values = table.numbers(column)
     derivatives = {axis: table.numbers(c) for axis, c in derivative_columns.items()}
-    valueless = np.isnan([values, *derivatives.values()]).all(axis=0)
+    valueless = np.asarray(np.isnan([values, *derivatives.values()]).all(axis=0))
     missing = {table.names[c]: np.isnan(coords[:, i]) for i, c in enumerate(coordinate_columns)}
     missing |= {table.names[column]: valueless} | {
         c.name: np.isnan(raw_drift[:, i]) for i, c in enumerate(drift.covariates)
@@ -113,9 +128,21 @@ def read_study(run: Run, like: Raster | None = None, request: Request | None = N
     if groups is not None and group is not None:
         missing[groups.name] = group < 0
     whole = Study(
-        request, frame, table, table.names[column], [*coordinate_columns, column], drift, np.arange(len(table)),
-        coords, values, error_variance, raw_drift, derivatives, groups, group,
-    )  # fmt: skip
+        request,
+        frame,
+        table,
+        table.names[column],
+        [*coordinate_columns, column],
+        drift,
+        np.arange(len(table)),
+        coords,
+        values,
+        error_variance,
+        raw_drift,
+        derivatives,
+        groups,
+        group,
+    )
     kept = complete_rows(run, table, missing)
     text = f"{counted(len(kept), 'point')} of '{whole.value}' from {table.name}"
     run.log.note(
@@ -145,7 +172,8 @@ def complete_rows(run: Run, table: Table, missing: dict[str, Array]) -> Array:
         rows = np.flatnonzero(dropped)
         run.log.note(
             "Dropped",
-            f"{counted(len(rows), 'row')} of {table.name} with a missing value ({causes}): {table.rows_text(rows)}",
+            f"{counted(len(rows), 'row')} of {table.name} with a missing value ({causes}): "
+            f"{table.rows_text(rows)}",
         )
     return np.flatnonzero(~dropped)
 
@@ -184,7 +212,8 @@ def value_column(table: Table, name: str | None, used: list[int | None]) -> int:
             f"{table.name} has no column of values beside its coordinates. Check the file, or --coords."
         )
     raise UsageError(
-        f"Say which column of {table.name} to use, with --value: {listing((table.names[i] for i in choices), 30)}."
+        f"Say which column of {table.name} to use, with --value: "
+        f"{listing((table.names[i] for i in choices), 30)}."
     )
 
 
@@ -231,6 +260,7 @@ def warn_of_sentinels(run: Run, table: Table, name: str, values: Array) -> None:
         if not low - (high - low) <= code <= high + (high - low) or (code < 0 <= low):
             spelled = repr(float(code)).removesuffix(".0")
             run.log.warn(
-                f"{table.name}, {table.rows_text(np.flatnonzero(values == code))}: {spelled} in '{name}' looks like a "
+                f"{table.name}, {table.rows_text(np.flatnonzero(values == code))}: "
+                f"{spelled} in '{name}' looks like a "
                 f"code for missing, but is used as a number. If it is one, add --na-values={spelled}."
             )

@@ -107,7 +107,7 @@ def point_targets(
 ) -> tuple[Targets, Table]:
     table = run.table(path)
     if frame is None:
-        frame, columns, coords = frame_for(run, table, request and request.stored, None)
+        frame, columns, coords = frame_for(run, table, request.stored if request else None, None)
     else:
         if table.crs and table.geometry:
             frame = frame.adopting(parse_crs(table.crs, table.name), table.name, run)
@@ -228,7 +228,8 @@ def area_targets(
     mask = None if shapes is None else polygons.cells_inside(shapes, grid, space)
     if mask is not None and not mask.any():
         raise DataError(
-            f"No cell centre lies inside {o.mask}. Check its reference system and --bounds, or use a smaller --res."
+            f"No cell centre lies inside {o.mask}. "
+            "Check its reference system and --bounds, or use a smaller --res."
         )
     return Targets(frame, Places(space, frame.crs, grid, mask))
 

@@ -59,7 +59,8 @@ def predict(
         if solver.far_field is not None:
             log.note(
                 "",
-                f"terms from distant data are interpolated over small boxes, each checked to {farfield.TOLERANCE:g}",
+                "terms from distant data are interpolated over small boxes, "
+                f"each checked to {farfield.TOLERANCE:g}",
             )
     if len(members) > 1:
         columns = [solver.field.data.average(member.modelled.samples.values[:, None]) for member in members]
@@ -75,7 +76,8 @@ def predict(
         changes.append(kriged.changes)
         if np.isinf(kriged.columns).any():
             raise DataError(
-                "Some predictions overflow on the way back from the transform. Check the model's sill, and the trend far from the data."
+                "Some predictions overflow on the way back from the transform. "
+                "Check the model's sill, and the trend far from the data."
             )
         for variable, by_group in zip(layers.variables, kriged.columns, strict=True):
             for member, values in zip(members, by_group, strict=True):

@@ -37,7 +37,8 @@ def check_domain(name: str | None, table: Table, column: str, rows: Array, value
     if len(bad):
         others = "sqrt or normal-score" if np.nanmin(values) == 0 else "normal-score"
         raise DataError(
-            f"{table.name}, {table.rows_text(rows[bad])}: '{column}' is {values[bad[0]]:g}, and --transform {name} "
+            f"{table.name}, {table.rows_text(rows[bad])}: "
+            f"'{column}' is {values[bad[0]]:g}, and --transform {name} "
             f"needs values {'of 0 or more' if name == 'sqrt' else 'above 0'} ({counted(len(bad), 'row')}). "
             f"Use --transform {others}, or --na-values if it means missing."
         )

@@ -50,7 +50,8 @@ def run_job(run: Run) -> None:
     found = scores(truth[scored], mean[scored], variance[scored], modelled.back, z[scored])
     run.log.note(
         "Errors",
-        f"RMSE {found['rmse']:.5g}; MAE {found['mae']:.5g}; bias {found['bias']:.4g} (observed less predicted)",
+        f"RMSE {found['rmse']:.5g}; MAE {found['mae']:.5g}; "
+        f"bias {found['bias']:.4g} (observed less predicted)",
         **found,
     )
     run.log.note(
@@ -95,7 +96,7 @@ def _on_test_file(run: Run, study: Study) -> Outcome:
             errors = read_error_variance(table, column)
     coords = targets.places.coords_of(slice(None))
     kept = complete_rows(
-        run, table, {"the coordinates": np.isnan(coords).any(axis=1), study.value: np.isnan(values + errors)}
+        run, table, {"the coordinates": np.isnan(coords.sum(axis=1)), study.value: np.isnan(values + errors)}
     )
     check_domain(study.request.transform, table, study.value, kept, values[kept])
     points, gap = study.drift.at(coords[kept], None if targets.listed is None else targets.listed[kept])
@@ -123,7 +124,8 @@ def _folds(run: Run, samples: Samples, refits: bool) -> Array | None:
     units = int(labels.max()) + 1
     if units < max(o.folds or 2, 2):
         raise DataError(
-            f"Too few points: {units} {text} cannot make {o.folds or 2} folds. Use fewer --folds, smaller blocks or more data."
+            f"Too few points: {units} {text} cannot make {o.folds or 2} folds. "
+            "Use fewer --folds, smaller blocks or more data."
         )
     count = o.folds or (MOST_REFITS if refits and o.spatial_blocks and units > MOST_REFITS else None)
     if count is not None:

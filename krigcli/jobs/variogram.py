@@ -64,7 +64,8 @@ def _model(run: Run, study: Study, samples: Samples) -> Kernel | None:
     kernel = Kernel(model, samples.space)
     if not kernel.has_variogram or (run.options.covariance and model.intrinsic):
         raise UsageError(
-            f"'{model.text(4)}' has no {'covariance' if kernel.has_variogram else 'variogram'} to draw. Leave out --model."
+            f"'{model.text(4)}' has no {'covariance' if kernel.has_variogram else 'variogram'} to draw. "
+            "Leave out --model."
         )
     return kernel
 
@@ -73,7 +74,9 @@ def _direction_columns(binnings: list[Binning], sizes: list[int]) -> Block:
     angles = {
         name: [getattr(binning.direction, name, None) for binning in binnings] for name in ("azimuth", "dip")
     }
-    return {name: np.repeat(values, sizes) for name, values in angles.items() if values[0] is not None}
+    return {
+        name: np.repeat(np.array(values), sizes) for name, values in angles.items() if values[0] is not None
+    }
 
 
 def _bins(

@@ -94,7 +94,7 @@ def expansion_figure(
     )
     with figure(path, 10, 3.2 + below, title) as drawing:
         drawing.set_layout_engine("constrained")
-        upper, lower = drawing.subfigures(2, height_ratios=[2.9, below])
+        upper, lower = drawing.subfigures(2, height_ratios=[2.9, below], squeeze=False)[:, 0]
         spectrum, cumulative = upper.subplots(1, 2)
         number, style = np.arange(1, len(eigenvalues) + 1), ".-" if len(eigenvalues) <= 100 else "-"
         spectrum.semilogy(number, eigenvalues, style)
@@ -119,7 +119,10 @@ def expansion_figure(
 def chaos_figure(
     path: Path, chaos: Chaos, names: list[str], value: str, fitted: Array, response: Array
 ) -> None:
-    title = f"Polynomial chaos of {value}: mean {chaos.mean:.4g}, variance {chaos.variance:.4g}, leave-one-out error {chaos.loo_error:.2g}"
+    title = (
+        f"Polynomial chaos of {value}: "
+        f"mean {chaos.mean:.4g}, variance {chaos.variance:.4g}, leave-one-out error {chaos.loo_error:.2g}"
+    )
     with figure(path, 10, 4.4, title) as drawing:
         bars, scatter = drawing.subplots(1, 2)
         first, total = chaos.sobol(False), chaos.sobol(True)

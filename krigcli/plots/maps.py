@@ -128,7 +128,7 @@ def draw_panel(axes: Any, ground: Ground, panel: Panel, limits: tuple[float, flo
     from matplotlib.path import Path as Outline
     from matplotlib.ticker import MaxNLocator
 
-    style = {"cmap": panel.scale.colours, "norm": Normalize(*limits)}
+    style: dict[str, Any] = {"cmap": panel.scale.colours, "norm": Normalize(*limits)}
     if ground.extent is not None:
         artist = axes.imshow(panel.values, extent=ground.extent, interpolation="nearest", **style)
     elif ground.rings is not None:

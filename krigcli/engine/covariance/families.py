@@ -68,8 +68,14 @@ def _compact(name: str, formula: str, dimension: int, *coefficients: float) -> F
     )
 
 
-def _scaled(name: str, formula: str, profile: Callable[..., Profile] | None = None, *,
-            on_sphere: bool = False, **shapes: Shape) -> Family:  # fmt: skip
+def _scaled(
+    name: str,
+    formula: str,
+    profile: Callable[..., Profile] | None = None,
+    *,
+    on_sphere: bool = False,
+    **shapes: Shape,
+) -> Family:
     return Family(name, formula, "scale", shapes, profile, ranged=False, on_sphere=on_sphere)
 
 
@@ -98,21 +104,31 @@ _CATALOGUE = (
     Family("stable", "exp(-r^alpha)", "psill", {"alpha": _STABLE}, profiles.Stable),
     Family("laplacian", "exp(-r), with the L1 distance", profile=profiles.Exponential, on_sphere=False),
     _compact("triangular", "1 - r", 1, 1, -1),
-    Family("circular", "2/pi (acos r - r sqrt(1 - r^2)) for r < 1", profile=profiles.Circular, max_dimension=2),
+    Family(
+        "circular", "2/pi (acos r - r sqrt(1 - r^2)) for r < 1", profile=profiles.Circular, max_dimension=2
+    ),
     _compact("cubic", "1 - 7 r^2 + 8.75 r^3 - 3.5 r^5 + 0.75 r^7", 3, 1, 0, -7, 8.75, 0, -3.5, 0, 0.75),
     _compact("pentaspherical", "1 - 1.875 r + 1.25 r^3 - 0.375 r^5", 5, 1, -1.875, 0, 1.25, 0, -0.375),
     _compact("wendland", "(1 - r)^4 (1 + 4 r)", 3, 1, 0, -10, 20, -15, 4),
     Family("wave", "sin(pi r) / (pi r)", profile=profiles.Wave, max_dimension=3),
     _scaled("power", "variogram scale h^exponent", profiles.Power, on_sphere=True, exponent=_EXPONENT),
     _scaled("linear", "variogram scale h", lambda: profiles.Power(1), on_sphere=True),
-    _scaled("thinplate", "scale times the Green's function of J_order", profiles.thin_plate, order=_whole(1, 8, 2)),
+    _scaled(
+        "thinplate", "scale times the Green's function of J_order", profiles.thin_plate, order=_whole(1, 8, 2)
+    ),
     _scaled("sobolev", "scale times the Green's function of sum(a_m J_m)", bessel.Sobolev, weights=_WEIGHTS),
     _scaled("brownian", "scale min(s, t), multiplied over the axes"),
-    Family("ou", "sigma^2 / (2 theta) exp(-theta h), less exp(-theta (s + t)) if begun at start", "sigma",
-           {"theta": _THETA, "start": _START}, ranged=False, max_dimension=1),
+    Family(
+        "ou",
+        "sigma^2 / (2 theta) exp(-theta h), less exp(-theta (s + t)) if begun at start",
+        "sigma",
+        {"theta": _THETA, "start": _START},
+        ranged=False,
+        max_dimension=1,
+    ),
     _scaled("polynomial", "scale (offset + s.t)^degree", offset=_OFFSET, degree=_whole(1, 20)),
     _scaled("expdot", "scale exp(s.t)"),
-)  # fmt: skip
+)
 
 FAMILIES = {family.name: family for family in _CATALOGUE}
 INTRINSIC = ("power", "linear", "thinplate")

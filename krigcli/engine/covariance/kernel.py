@@ -105,7 +105,8 @@ class Kernel:
         for structure in self.structures:
             own = [slot for slot in slots if slot.product == structure.position]
             scale = self.model.amplitudes[structure.position]
-            values, slopes = [], {}
+            values: list[Array] = []
+            slopes: dict[Slot, Array] = {}
             for j, (factor, at) in enumerate(structure.factors if own else ()):
                 shaping = [slot for slot in own if slot.factor == j and slot != scale]
                 value, gradients = factor.with_gradients(a[at], b[at], [s.name for s in shaping])

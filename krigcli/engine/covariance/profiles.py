@@ -7,7 +7,6 @@ gives f'(r)/r and f''(r) - f'(r)/r; all four are finite at r = 0.
 import math
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from krigcli.engine.arrays import Array
 
@@ -117,7 +116,7 @@ class Compact(Profile):
         return self._horner(self.coefficients * np.arange(len(self.coefficients)), r)
 
     def curvature(self, r: Array) -> tuple[Array, Array]:
-        slope = Polynomial(self.coefficients).deriv().coef[1:]
+        slope = (self.coefficients * np.arange(len(self.coefficients)))[2:]
         return self._horner(slope, r), self._horner(slope * np.arange(len(slope)), r)
 
 

@@ -35,9 +35,8 @@ class Expansion:
 
     @property
     def left_out(self) -> Array:
-        return np.maximum(
-            self.variance - np.einsum("k,ki,ki->i", self.eigenvalues, self.modes, self.modes), 0
-        )
+        kept = np.einsum("k,ki,ki->i", self.eigenvalues, self.modes, self.modes)
+        return np.asarray(np.maximum(self.variance - kept, 0))
 
     def fields(self, coefficients: Array) -> Array:
         return np.asarray(self.mean + (coefficients * np.sqrt(self.eigenvalues)) @ self.modes)

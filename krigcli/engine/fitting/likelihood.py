@@ -42,15 +42,20 @@ class Likelihood(ABC):
 
     def __init__(self, samples: Samples, mean: Mean, restricted: bool) -> None:
         self.samples, self.mean, self.restricted = samples, mean, restricted
+        self._field: Field | None = None
+
+    def field(self, model: Model) -> Field:
+        self._field = self._field or Field(model, self.mean, self.samples)
+        return self._field.under(model, self.mean)
 
     @abstractmethod
-    def _of_means(self, field: Field, slots: Sequence[Slot], white_slope: Array) -> Deviance:
-        """For the observations with repeats averaged; `white_slope` is d white / d nugget."""
+    def _of_means(self, field: Field, slots: Sequence[Slot]) -> Deviance:
+        """For the observations with repeats averaged."""
 
     def deviance(self, model: Model, slots: Sequence[Slot] = ()) -> Deviance:
-        field = Field(model, self.mean, self.samples)
+        field = self.field(model)
         data = field.data
-        result = self._of_means(field, slots, np.bincount(data.row, data.share**2))
+        result = self._of_means(field, slots)
         if self.restricted and field.trend.size:
             # REML depends on the units of the basis; report it for the raw terms, as nlme does.
             result.log_determinant -= 2 * np.log(np.diag(field.trend.to_raw())).sum()
@@ -88,7 +93,7 @@ class Likelihood(ABC):
 class ExactLikelihood(Likelihood):
     name = "exact"
 
-    def _of_means(self, field: Field, slots: Sequence[Slot], white_slope: Array) -> Deviance:
+    def _of_means(self, field: Field, slots: Sequence[Slot]) -> Deviance:
         system = System(field.data_covariance(), field.basis)
         values = field.data.values[:, 0] - field.offset
         dual = system.solve(values)
@@ -108,7 +113,7 @@ class ExactLikelihood(Likelihood):
             if not self.restricted:
                 leverage = system.q - system.solve(system.kq)
                 precision += leverage @ np.linalg.solve(spread, leverage.T)
-            traces, pulls = _contract(field, slots, white_slope, precision, dual)
+            traces, pulls = _contract(field, slots, precision, dual)
         return Deviance(
             len(values) - self.restricted * system.terms,
             log_determinant,
@@ -122,11 +127,10 @@ class ExactLikelihood(Likelihood):
         )
 
 
-def _contract(
-    field: Field, slots: Sequence[Slot], white_slope: Array, precision: Array, dual: Array
-) -> tuple[Array, Array]:
+def _contract(field: Field, slots: Sequence[Slot], precision: Array, dual: Array) -> tuple[Array, Array]:
     """tr(P dK) and dK P y for each parameter, from the lower triangle of dK in strips."""
     traces, pulls = np.zeros(len(slots)), np.zeros((len(slots), len(dual)))
+    white_slope = field.data.white_slope
     for i, slot in enumerate(slots):
         if is_white(field.kernel.model.products[slot.product]):
             traces[i], pulls[i] = np.diag(precision) @ white_slope, white_slope * dual

@@ -10,7 +10,6 @@ from krigcli.engine.fitting.parameters import Parameters, Scales
 from krigcli.engine.fitting.result import Fit
 from krigcli.engine.fitting.scoring import Point, climb, evaluate, maximise
 from krigcli.engine.fitting.vecchia import VecchiaLikelihood
-from krigcli.engine.kriging.solver import Field
 from krigcli.engine.kriging.system import SINGULAR
 from krigcli.engine.memory import require_memory
 from krigcli.engine.parallel import SERIAL, Executor
@@ -50,16 +49,16 @@ class LikelihoodFitter:
         )
         return self._approximations.setdefault(white, likelihood) if places is None else likelihood
 
-    def search(self, parameters: Parameters, climbs: int = 3) -> Point:
-        if parameters.template.intrinsic and self.method == "ml":
+    def rough_likelihood(self, model: Model, executor: Executor) -> Likelihood:
+        if model.intrinsic and self.method == "ml":
             raise UsageError(
                 "An intrinsic model (power, linear, thinplate) has a likelihood only for contrasts. "
                 "Use --method reml."
             )
-        cheap = (
-            self._exact() if self.search_exactly else self._vecchia(parameters.template).thinned(SEARCH_TERMS)
-        )
-        return maximise(cheap, parameters, climbs, 1e-3 if self.search_exactly else 1e-2)
+        return self._exact() if self.search_exactly else self._vecchia(model).thinned(SEARCH_TERMS, executor)
+
+    def search(self, likelihood: Likelihood, parameters: Parameters, climbs: int) -> Point:
+        return maximise(likelihood, parameters, climbs, 1e-3 if self.search_exactly else 0.05)
 
     def finish(self, parameters: Parameters, found: Point) -> Fit:
         samples, model = self.scales.samples, parameters.model(found.vector)
@@ -85,7 +84,7 @@ class LikelihoodFitter:
         fit = Fit(
             parameters.model(final.vector), self.method, peak.converged, on_bounds, likelihood=full.name
         )
-        field = Field(fit.model, self.scales.mean, samples)
+        field = full.field(fit.model)
         estimated = len(parameters.slots) + field.trend.size
         fit.statistics = {
             "loglik": final.loglik,
@@ -103,7 +102,9 @@ class LikelihoodFitter:
 
     def fit(self, model: Model) -> Fit:
         parameters = Parameters(model, self.scales)
-        return self.finish(parameters, self.search(parameters))
+        return self.finish(
+            parameters, self.search(self.rough_likelihood(model, self.executor), parameters, 3)
+        )
 
 
 def _standard_errors(fit: Fit, parameters: Parameters, peak: Point) -> dict[str, float]:

@@ -5,6 +5,7 @@ overconfident, so its differences are discounted. And assuming too rough a field
 the opposite costs much, so any candidate must beat the roughest one by strong evidence.
 """
 
+import copy
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,7 +13,6 @@ import numpy as np
 
 from krigcli.engine.arrays import Array
 from krigcli.engine.covariance.expression import parse_model
-from krigcli.engine.covariance.families import ANISOTROPY
 from krigcli.engine.covariance.model import Model
 from krigcli.engine.fitting.diagnostics import overconfidence
 from krigcli.engine.fitting.gaps import GapTrials, clearly_worse
@@ -101,27 +101,28 @@ class _Contest:
         self.bic: dict[str, float] = {}
         self.overconfidence = 1.0
 
-    def enter(self, models: dict[str, Model], climbs: int, start: Model | None = None) -> None:
-        scales = self.fitter.scales
+    def enter(self, models: dict[str, Model], starts: dict[str, Model] | None = None) -> None:
+        """`starts` holds fitted models that some of these extend by anisotropy."""
+        fitter, count = self.fitter, len(self.fitter.scales.samples)
+        affordable = max(3, count // POINTS_PER_PARAMETER)
+        models = {name: m for name, m in models.items() if len(m.free) <= affordable or not self.entries}
+        if not models:
+            return
+        likelihood = fitter.rough_likelihood(next(iter(models.values())), SERIAL)
 
-        def search(model: Model) -> tuple[Parameters, Point] | None:
-            parameters = Parameters(model, scales)
-            if start is not None:
-                parameters.starts = _starts_near(parameters, start)
+        def search(name: str) -> tuple[Parameters, Point] | None:
+            parameters = Parameters(models[name], fitter.scales)
+            if starts and name in starts:
+                parameters.starts = _starts_near(parameters, starts[name])
+            single = len(models[name].products) <= 2 and fitter.search_exactly
             try:
-                return parameters, self.fitter.search(parameters, climbs)
+                return parameters, fitter.search(copy.copy(likelihood), parameters, 2 if single else 1)
             except SingularError:
                 return None
 
-        models = {
-            name: model for name, model in models.items()
-            if len(model.free) <= 3 or len(model.free) * POINTS_PER_PARAMETER <= len(scales.samples) or not self.entries
-        }  # fmt: skip
-        # The approximate likelihood already keeps every thread busy, and a tiny one is all interpreter.
-        executor = (
-            self.fitter.executor if self.fitter.search_exactly and len(scales.samples) > 200 else SERIAL
-        )
-        for name, entry in zip(models, executor.map(search, models.values()), strict=True):
+        # On few points the time is all the interpreter's, which threads cannot share.
+        executor = fitter.executor if count > 200 else SERIAL
+        for name, entry in zip(models, executor.map(search, models), strict=True):
             if entry is not None:
                 self.entries[name] = entry
                 self.bic[name] = len(entry[0].slots) * np.log(entry[1].deviance.count) - 2 * entry[1].loglik
@@ -155,7 +156,7 @@ def select_by_likelihood(
     scales, contest = fitter.scales, _Contest(fitter)
     space = scales.samples.space
     simple = simple_candidates(space, anisotropy, differentiable)
-    contest.enter(simple, climbs=2 if fitter.search_exactly else 1)
+    contest.enter(simple)
     if not contest.entries:
         raise SingularError("No candidate model could be fitted to these data. Give one with --model.")
     contest.overconfidence = overconfidence(scales, contest.fitted(next(iter(contest.bic))))
@@ -175,20 +176,18 @@ def select_by_likelihood(
         return [name for name in contest.ranked() if not clearly_worse(errors[name], best)]
 
     leaders = credible()[: 3 if fitter.search_exactly else 2]
-    for name in leaders:
-        turned = with_anisotropy(simple[name], space)
-        if any(slot.name in ANISOTROPY and slot not in simple[name].free for slot in turned.free):
-            contest.enter(
-                {f"{name}, anisotropic": turned}, 2 if fitter.search_exactly else 1, contest.fitted(name)
-            )
+    richer, starts = {}, {}
     if not space.space_time:
         nested = f"{leaders[0]} + {families(space, differentiable)[0]}"
-        model = parse_model(nested)
-        contest.enter({nested: with_anisotropy(model, space) if anisotropy else model}, 1)
+        richer[nested] = with_anisotropy(parse_model(nested), space) if anisotropy else parse_model(nested)
+    for name in leaders:
+        if len((turned := with_anisotropy(simple[name], space)).free) > len(simple[name].free):
+            richer[f"{name}, anisotropic"], starts[f"{name}, anisotropic"] = turned, contest.fitted(name)
+    contest.enter(richer, starts)
     chosen = credible()[0]
     structured = True
     if not differentiable:
-        contest.enter({"nugget": parse_model("nugget")}, 1)
+        contest.enter({"nugget": parse_model("nugget")})
         structured = contest.bic[chosen] < contest.bic["nugget"]
         # A flat map is the worse mistake, so a pure nugget must win on AIC, the milder penalty.
         (rich, rich_peak), (_, flat_peak) = contest.entries[chosen], contest.entries["nugget"]

@@ -9,10 +9,8 @@ import numpy as np
 from krigcli.engine.arrays import Array, inner, subsample
 from krigcli.engine.covariance.model import Slot, is_white
 from krigcli.engine.fitting.likelihood import Deviance, Likelihood
-from krigcli.engine.geometry.neighbors import predecessors
-from krigcli.engine.geometry.ordering import coarse_to_fine
 from krigcli.engine.kriging.observations import Observations, Samples
-from krigcli.engine.kriging.sequence import NEIGHBORS, Sequence
+from krigcli.engine.kriging.sequence import NEIGHBORS, Sequence, parents_by_point
 from krigcli.engine.kriging.solver import Field
 from krigcli.engine.kriging.system import SINGULAR
 from krigcli.engine.kriging.trend import Mean
@@ -30,23 +28,23 @@ class VecchiaLikelihood(Likelihood):
         super().__init__(samples, mean, restricted)
         self.executor = executor
         places = Observations(samples, float(white)).average(places)
-        order = coarse_to_fine(places)
-        self.members = order
-        self.parents = np.append(order, -1).astype(np.int32)[
-            predecessors(places[order], NEIGHBORS, executor=executor)
-        ]
+        self.rank, self.parents = parents_by_point(places, NEIGHBORS, executor)
+        self.members = np.arange(len(places))
 
-    def thinned(self, most: int) -> "VecchiaLikelihood":
+    def thinned(self, most: int, executor: Executor) -> "VecchiaLikelihood":
         """Some of the conditional terms: the coarsest ones, and a sample of the rest."""
-        if len(self.members) <= most:
-            return self
-        coarse = most // 8
-        kept = np.append(np.arange(coarse), coarse + subsample(len(self.members) - coarse, most - coarse))
         thin = copy.copy(self)
-        thin.members, thin.parents = self.members[kept], self.parents[:, kept]
+        thin.executor = executor
+        if len(self.members) > most:
+            coarse = most // 8
+            ranks = np.append(
+                np.arange(coarse), coarse + subsample(len(self.members) - coarse, most - coarse)
+            )
+            thin.members = np.flatnonzero(np.isin(self.rank, ranks))
+            thin.parents = self.parents[:, thin.members]
         return thin
 
-    def _of_means(self, field: Field, slots: abc.Sequence[Slot], white_slope: Array) -> Deviance:
+    def _of_means(self, field: Field, slots: abc.Sequence[Slot]) -> Deviance:
         filtered = field.trend.filtered
         polynomials = np.ascontiguousarray(field.basis[:, :filtered].T)
         sequence = Sequence(
@@ -54,11 +52,13 @@ class VecchiaLikelihood(Likelihood):
         )
         values = field.data.values[:, 0] - field.offset
         # Least squares first, so that the sums of squares below do not cancel.
-        first_guess = np.linalg.lstsq(field.basis, values)[0]
+        first_guess = np.linalg.solve(field.basis.T @ field.basis, values @ field.basis)
         columns = np.vstack([field.basis[:, filtered:].T, values - field.basis @ first_guess])
-        work = partial(_batch_sums, sequence, columns, slots, white_slope)
+        work = partial(_batch_sums, sequence, columns, slots, field.data.white_slope)
         parts = list(self.executor.map(work, sequence.batches))
-        count, log_determinant, gram, traces, gram_slopes, information = map(sum, zip(*parts, strict=True))
+        count, log_determinant, gram, traces, gram_slopes, information = (
+            np.sum(part, axis=0) for part in zip(*parts, strict=True)
+        )
         try:
             covariance = np.linalg.inv(gram[:-1, :-1])
         except np.linalg.LinAlgError:

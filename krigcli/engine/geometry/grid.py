@@ -34,7 +34,7 @@ class Grid:
     @property
     def signed_step(self) -> Array:
         """The move from one cell to the next along each axis."""
-        return np.where(np.arange(self.dimension) == 1, -1, 1) * np.array(self.step)
+        return np.array([-step if axis == 1 else step for axis, step in enumerate(self.step)])
 
     def along(self, axis: int, index: Array | None = None) -> Array:
         """Cell centres along one axis, in storage order."""

@@ -69,4 +69,4 @@ def _voronoi_measures(space: Space, coords: Array) -> Array:
         samples = mix @ corners
         weight = volume * space.unit_lengths(samples).prod(axis=1) / draws
         measure += np.bincount(tree.query(space.embed(samples))[1], weight, len(coords))
-    return np.maximum(measure, 1e-9 * measure.mean())
+    return np.asarray(np.maximum(measure, 1e-9 * measure.mean()))

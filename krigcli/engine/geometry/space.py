@@ -52,7 +52,7 @@ class Space:
 
     def tangents(self, coords: Array, axis: Array) -> Array:
         """Embedded unit vectors along each row's axis; zero where the axis is negative."""
-        unit = (axis[:, None] == np.arange(self.dimension)).astype(float)
+        unit: Array = (axis[:, None] == np.arange(self.dimension)).astype(float)
         if not self.spherical:
             return unit
         lon, lat = np.radians(coords[:, :2].T)

@@ -25,7 +25,7 @@ WORST_CONDITION = 1e7  # the explicit inverse used here loses this many digits
 
 def applies(field: Field, condition: float) -> bool:
     smooth = all(
-        isinstance(f, Radial) and not (f.profile.compact or f.manhattan) and len(f.axes) == 2
+        isinstance(f, Radial) and not (f.profile.compact or f.manhattan) and len(f.axes) == 2 and f.degree < 0
         for f in field.kernel.factors
     )
     plain = field.space.dimension == 2 and field.data.points.axis is None

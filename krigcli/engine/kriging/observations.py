@@ -72,6 +72,7 @@ class Observations:
         total = np.bincount(self.row, precision)
         self.share = precision / total[self.row]
         self.white = np.where(exact, 0, 1 / total)
+        self.white_slope = np.bincount(self.row, self.share**2)  # d white / d nugget
         first = np.empty(len(total), dtype=np.intp)
         first[self.row[::-1]] = np.arange(len(samples))[::-1]
         self.points = replace(points[first], drift=self.average(points.drift))

@@ -7,11 +7,25 @@ from scipy.sparse import csr_array
 
 from krigcli.engine.arrays import Array, chunks
 from krigcli.engine.covariance.kernel import Kernel
+from krigcli.engine.geometry.neighbors import predecessors
+from krigcli.engine.geometry.ordering import coarse_to_fine
 from krigcli.engine.kriging.batch import Conditionals, batch_size
 from krigcli.engine.parallel import Executor
 
 NEIGHBORS = 30
 REDUNDANT = 1e-10  # skipping a neighbour is safe here, so keep well clear of round-off
+
+
+def parents_by_point(places: Array, count: int, executor: Executor) -> tuple[Array, Array]:
+    """Each point's rank in a coarse-to-fine order, and its nearest predecessors there.
+
+    Both stay in the points' own order, in which neighbours lie close in memory.
+    """
+    order = coarse_to_fine(places)
+    rank = np.argsort(order)
+    return rank, np.append(order, -1).astype(np.int32)[
+        predecessors(places[order], count, executor=executor)[:, rank]
+    ]
 
 
 @dataclass(frozen=True)

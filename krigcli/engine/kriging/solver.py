@@ -48,7 +48,7 @@ class Field:
     """A model and a mean, set on some data."""
 
     def __init__(self, model: Model, mean: Mean, samples: Samples) -> None:
-        self.space = samples.space
+        self.space, self.samples = samples.space, samples
         self.kernel = Kernel(model, samples.space, samples.origin)
         self.trend = Trend(mean, samples, self.kernel)
         self.data = Observations(samples, self.kernel.nugget + self.kernel.noise)
@@ -56,6 +56,27 @@ class Field:
         self.features = self.kernel.features(self.data.points)
         self.basis = self.trend.basis(self.data.points)
         self.offset = self.trend.offset(self.data.points)
+
+    def under(self, model: Model, mean: Mean) -> "Field":
+        """The same data under another model, sharing what cannot have changed."""
+        kernel, samples = Kernel(model, self.space, self.kernel.origin), self.samples
+        white, before = kernel.nugget + kernel.noise, self.kernel.nugget + self.kernel.noise
+        begun = any("start" in factor.term.values for factor in (*kernel.factors, *self.kernel.factors))
+        if (
+            begun
+            or kernel.degree != self.kernel.degree
+            or samples.error_variance.any()
+            or bool(white) != bool(before)
+        ):
+            return Field(model, mean, samples)
+        field = copy.copy(self)
+        field.kernel, field.data, field.features = (
+            kernel,
+            copy.copy(self.data),
+            kernel.features(self.data.points),
+        )
+        field.data.white = white / self.data.count * self.data.points.is_value
+        return field
 
     def data_covariance(self) -> Array:
         matrix = self.kernel.matrix(self.features, self.features)

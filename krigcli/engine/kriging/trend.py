@@ -155,7 +155,7 @@ class Trend:
 def _centre_and_scale(columns: Array) -> tuple[Array, Array]:
     if not len(columns):
         return np.zeros(columns.shape[1]), np.ones(columns.shape[1])
-    low, high = columns.min(axis=0), columns.max(axis=0)
+    low, high = np.array([[column.min(), column.max()] for column in columns.T]).reshape(-1, 2).T
     varies = high - low > 1e-12 * np.abs(high)
     return (low + high) / 2, np.where(varies, (high - low) / 2, np.maximum(np.abs(high), 1))
 

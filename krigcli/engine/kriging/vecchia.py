@@ -13,10 +13,9 @@ from scipy.sparse import csr_array, hstack
 
 from krigcli.engine.arrays import Array, chunks, mirror_upper
 from krigcli.engine.geometry.functionals import Functionals, Points
-from krigcli.engine.geometry.neighbors import Neighborhood, Search, build_tree, nearest, predecessors
-from krigcli.engine.geometry.ordering import coarse_to_fine
+from krigcli.engine.geometry.neighbors import Neighborhood, Search, build_tree, nearest
 from krigcli.engine.kriging.knots import place_knots
-from krigcli.engine.kriging.sequence import REDUNDANT, Sequence
+from krigcli.engine.kriging.sequence import REDUNDANT, Sequence, parents_by_point
 from krigcli.engine.kriging.solver import Field
 from krigcli.engine.kriging.sparse import SparseSolver, Stencils
 from krigcli.engine.kriging.system import SINGULAR
@@ -53,10 +52,8 @@ class VecchiaSolver(SparseSolver):
 
     def _infer_unknowns(self, places: Array, executor: Executor) -> None:
         """The posterior covariance of the knots and the trend, and how the data pull on them."""
-        order = coarse_to_fine(places)
-        parents = predecessors(places[order], NEIGHBORS, executor=executor)
-        parents = np.append(order, -1).astype(np.int32)[parents]
-        sequence = Sequence(self.field.kernel, self.features, self.white, self.local_basis, order, parents)
+        members, parents = np.arange(len(places)), parents_by_point(places, NEIGHBORS, executor)[1]
+        sequence = Sequence(self.field.kernel, self.features, self.white, self.local_basis, members, parents)
         rows, variance = sequence.innovations(executor)
         if not (variance > 0).all():
             raise SingularError(SINGULAR)

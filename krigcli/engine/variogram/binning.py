@@ -113,7 +113,7 @@ class MapBinning(Binning):
 def _bin_of(edges: Array, distance: Array) -> Array:
     widths = np.diff(edges)
     if edges[0] == 0 and np.ptp(widths) < 1e-12 * edges[-1]:
-        return np.minimum(np.ceil(distance / (widths[0] * EDGE_SLACK)), len(widths)).astype(np.intp)
+        return np.asarray(np.minimum(np.ceil(distance / (widths[0] * EDGE_SLACK)), len(widths)), np.intp)
     return np.searchsorted(edges * EDGE_SLACK, distance)
 
 
