@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import KDTree
 
-from krigcli.engine.arrays import Array, chunks, subsample
+from krigcli.engine.arrays import Array, chunks, distinct_rows, subsample
 from krigcli.engine.parallel import SERIAL, Executor
 
 SECTOR_REACH = 32  # sectors are filled from this many times the wanted number of neighbours
@@ -29,6 +29,35 @@ def nearest(tree: KDTree, points: Array, count: int, radius: float = np.inf) -> 
     index = tree.query(points, count, distance_upper_bound=radius)[1].reshape(-1, count)
     index[index == tree.n] = -1
     return np.ascontiguousarray(index.T)
+
+
+def nearest_to_many(tree: KDTree, points: Array, count: int, radius: float = np.inf) -> Array:
+    """The same as `nearest`, but faster where targets lie closer together than the data.
+
+    The targets in one small box pick from a single query at its centre. One whose neighbours
+    that query cannot vouch for, or whose last place is tied, asks the tree itself.
+    """
+    if count < 8 or 2 * count > tree.n or len(points) < 256:
+        return nearest(tree, points, count, radius)
+    side = 0.6 * np.median(tree.query(points[:: len(points) // 8], [count])[0]) / points.shape[1] ** 0.75
+    first, box = distinct_rows(np.floor(points / (side or 1.0)))
+    if 3 * len(first) > len(points):
+        return nearest(tree, points, count, radius)
+    centres = np.column_stack([np.bincount(box, axis) for axis in points.T]) / np.bincount(box)[:, None]
+    reach, candidates = tree.query(centres, 2 * count)
+    squares = np.zeros((len(points), 2 * count))
+    for axis, data in zip(points.T, tree.data.T, strict=True):
+        lag = data[candidates][box]
+        lag -= axis[:, None]
+        squares += np.square(lag, out=lag)
+    order = np.argsort(squares, axis=1)[:, : count + 1]
+    last, following = np.sqrt(np.take_along_axis(squares, order[:, -2:], axis=1)).T
+    known = reach[box, -1] - np.linalg.norm(points - centres[box], axis=1)
+    doubtful = last * (1 + 1e-9) >= np.minimum(np.minimum(following, known), radius)
+    index: Array = candidates.take(np.add(order[:, :count].T, 2 * count * box, order="C"))
+    if doubtful.any():
+        index[:, doubtful] = nearest(tree, points[doubtful], count, radius)
+    return index
 
 
 def typical_spacing(tree: KDTree, count: int = 1) -> float:
@@ -63,7 +92,7 @@ class Search:
         """Neighbours of each point. `barred` labels the data and the targets; equals do not mix."""
         count = self.width(points)
         if barred is None and self.rule.sectors is None:
-            return nearest(self.tree, points, count, self.radius)
+            return nearest_to_many(self.tree, points, count, self.radius)
         spare = 0 if barred is None else int(np.bincount(barred[0]).max())
         found = np.full((count, len(points)), -1)
         open_targets = np.arange(len(points))

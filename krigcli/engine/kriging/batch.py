@@ -13,7 +13,7 @@ REDUNDANT = 1e-13  # a neighbour that the others explain to this share of its va
 
 
 def batch_size(neighbors: int) -> int:
-    return int(np.clip(2_400_000 // (neighbors + 1) ** 2, 8, 4096))
+    return int(np.clip(3_000_000 // (neighbors + 1) ** 2, 8, 4096))
 
 
 def factor(matrix: Array, tolerance: float = REDUNDANT) -> Array:

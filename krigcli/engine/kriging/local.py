@@ -38,8 +38,10 @@ class LocalSolver(SparseSolver):
     def width(self, targets: Functionals) -> int:
         return self.rule.count or self.search.width(self._places(targets))
 
-    def stencils(self, targets: Functionals, barred: tuple[Array, Array] | None = None) -> Stencils:
-        index = self.search.around(self._places(targets), barred)
+    def neighbors(self, targets: Functionals, barred: tuple[Array, Array] | None) -> Array:
+        return self.search.around(self._places(targets), barred)
+
+    def stencils(self, targets: Functionals, index: Array) -> Stencils:
         conditionals = self.condition_on(targets, index)
         enough = (index >= 0).sum(axis=0) >= self.rule.minimum
         if (conditionals.singular & enough).any():

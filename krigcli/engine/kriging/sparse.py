@@ -1,6 +1,7 @@
 """What the local and Vecchia solvers share: each target has weights on a few sources."""
 
 from abc import abstractmethod
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -43,8 +44,11 @@ class SparseSolver(Solver):
     tolerance = REDUNDANT
 
     @abstractmethod
-    def stencils(self, targets: Functionals, barred: tuple[Array, Array] | None = None) -> Stencils:
+    def neighbors(self, targets: Functionals, barred: tuple[Array, Array] | None) -> Array:
         """`barred` labels the observations and the targets; a target cannot use its own label."""
+
+    @abstractmethod
+    def stencils(self, targets: Functionals, index: Array) -> Stencils: ...
 
     @abstractmethod
     def width(self, targets: Functionals) -> int: ...
@@ -92,15 +96,27 @@ class SparseSolver(Solver):
         variance = clamp_variance(np.where(gap, 0, conditionals.variance), 2 * np.abs(conditionals.prior))
         return Stencils(index, conditionals.weights, variance, gap.astype(np.int8))
 
-    def _batches(self, targets: Functionals) -> list[slice]:
-        return list(chunks(len(targets), batch_size(self.width(targets))))
+    def _batches(
+        self, targets: Functionals, without: Array | None = None
+    ) -> Iterator[tuple[Functionals, Stencils]]:
+        size = batch_size(self.width(targets))
+        # Searching is quicker for many targets at once; solving, for a batch that stays in cache.
+        for rows in chunks(len(targets), 8 * size):
+            searched = targets[rows]
+            index = self.neighbors(
+                searched, None if without is None else (self.field.data.site, without[rows])
+            )
+            for part in chunks(len(searched), size):
+                width = max(1, int((index[:, part] >= 0).any(axis=1).sum()))
+                batch = searched[part]
+                yield batch, self.stencils(batch, np.ascontiguousarray(index[:width, part]))
 
     def sparse_weights(self, targets: Functionals) -> tuple[csr_array, Array]:
         if isinstance(targets, Averages) and not self._takes_whole(targets):
             weights, gap = self.sparse_weights(targets.nodes)
             entries = targets.weights, np.arange(len(gap)), targets.bounds
             return csr_array(entries) @ weights, np.maximum.reduceat(gap, targets.bounds[:-1])
-        parts = [self.stencils(targets[rows]) for rows in self._batches(targets)]
+        parts = [stencils for _, stencils in self._batches(targets)]
         weights = vstack([part.matrix(len(self.white)) for part in parts], format="csr")
         return weights, np.concatenate([part.gap for part in parts])
 
@@ -116,12 +132,10 @@ class SparseSolver(Solver):
                 spread += self._shared_variance(weights, targets[rows])
                 parts.append((self._mean(weights, targets[rows]), spread, gap))
         else:
-            for rows in self._batches(targets):
-                barred = None if without is None else (self.field.data.site, without[rows])
-                stencils = self.stencils(targets[rows], barred)
+            for batch, stencils in self._batches(targets, without):
                 if variance:
-                    stencils.variance += self._shared_variance(stencils, targets[rows])
-                parts.append((self._mean(stencils, targets[rows]), stencils.variance, stencils.gap))
+                    stencils.variance += self._shared_variance(stencils, batch)
+                parts.append((self._mean(stencils, batch), stencils.variance, stencils.gap))
         result = Prediction(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         result.mean += targets.reduce(self.field.trend.offset(targets.nodes))[:, None]
         result.mean[result.gap > 0] = result.variance[result.gap > 0] = np.nan

@@ -13,7 +13,7 @@ from scipy.sparse import csr_array, hstack
 
 from krigcli.engine.arrays import Array, chunks, mirror_upper
 from krigcli.engine.geometry.functionals import Functionals, Points
-from krigcli.engine.geometry.neighbors import Neighborhood, Search, build_tree, nearest
+from krigcli.engine.geometry.neighbors import Neighborhood, Search, build_tree, nearest_to_many
 from krigcli.engine.kriging.knots import place_knots
 from krigcli.engine.kriging.sequence import REDUNDANT, Sequence, parents_by_point
 from krigcli.engine.kriging.solver import Field
@@ -77,11 +77,13 @@ class VecchiaSolver(SparseSolver):
     def width(self, targets: Functionals) -> int:
         return NEIGHBORS
 
-    def stencils(self, targets: Functionals, barred: tuple[Array, Array] | None = None) -> Stencils:
+    def neighbors(self, targets: Functionals, barred: tuple[Array, Array] | None) -> Array:
         places = self.field.kernel.search_coords(targets.nodes.coords)
-        index = (
-            nearest(self.tree, places, NEIGHBORS) if barred is None else self.search.around(places, barred)
-        )
+        if barred is None:
+            return nearest_to_many(self.tree, places, NEIGHBORS)
+        return self.search.around(places, barred)
+
+    def stencils(self, targets: Functionals, index: Array) -> Stencils:
         return self._as_stencils(self.condition_on(targets, index), index)
 
     @cached_property
