@@ -16,7 +16,7 @@ def test_a_shared_query_finds_each_targets_own_neighbours(dimension, radius):
     distance = cdist(targets, data)
     order = np.argsort(distance, axis=1)[:, :16]
     expected = np.where(np.take_along_axis(distance, order, axis=1) < radius, order, -1)
-    assert (nearest_to_many(build_tree(data), targets, 16, radius).T == expected).all()
+    assert (expected == nearest_to_many(build_tree(data), targets, 16, radius).T).all()
 
 
 def test_a_tie_does_not_depend_on_the_other_targets():

@@ -88,6 +88,9 @@ FORMS = {
     + "".join(f"1,2,{word}\n" for word in ["", "NA", "n/a", "NaN", "NULL", "-", "#N/A", "."]),
     "concatenated": table().replace("\n30", "\nx,y,zinc\n30"),
     "wkt": "WKT,zinc\n" + "".join(f'"POINT ({x} {y})",{v}\n' for x, y, v in TEXT),
+    "totals": "site,x,y,zinc\n"
+    + "".join(f"s{i},{x},{y},{v}\n" for i, (x, y, v) in enumerate(TEXT))
+    + "Total,153.625,98.75,13334.75\nMean:,30.7,19.75,2667\n",
     "gzip": gzip.compress(table().encode()),
     "gslib": "Meuse soil\n3\nx\ny\nzinc   ppm\n" + table("", " "),
     "xlsx": workbook(Notes=[["Read me"]], Data=[["Survey"], [], ["x", "y", "zinc"], *ROWS]),
@@ -121,6 +124,19 @@ def test_forms_of_data_and_of_targets(form):
 def test_options_override_the_guesses(content, options):
     save(content)
     assert_allclose(read_back(options), ROWS)
+
+
+def test_a_station_called_total_is_data():
+    save("site,x,y,zinc\nA,1.25,2.25,3.5\nB,4.25,9.25,5.5\nC,7.25,1.25,6.5\nTotal,3.75,5.75,4.25\n")
+    assert_allclose(read_back()[-1], [3.75, 5.75, 4.25])
+
+
+def test_a_stray_byte_leaves_the_rest_of_utf8_intact():
+    save(table(), "clean.csv")
+    save("x,y,name\n1,2,Götö Riçgödâ\n3,4,".encode() + b"caf\xe9\n")
+    result = krigcli("krige clean.csv --at data.txt -q --model", MODEL)
+    assert result["name"] == ["Götö Riçgödâ", "caf\ufffd"]
+    assert "line 3: 1 stray byte" in result.err
 
 
 def test_stdin():

@@ -23,8 +23,8 @@ COMMAND = Command(
     "fit",
     "Estimate a covariance model, or choose one.",
     "Writes a model file, which the other commands take as --model. The figure shows the model over the "
-    "empirical variogram. With no --model, candidates are ranked by BIC. DATA is a table or GeoJSON "
-    "points, or '-' for stdin.",
+    "empirical variogram. With no --model, candidates are ranked by a penalised likelihood. DATA is a "
+    "table or GeoJSON points, or '-' for stdin.",
     {
         "Choose a model for log zinc": (
             "krigcli fit meuse.csv --value zinc --transform log -o zinc.json -o fit.png"

@@ -48,10 +48,17 @@ def repeatable(name: str, item: Any, metavar: str, help: str) -> click.Option:
 
 def output(formats: str) -> click.Option:
     return option(
-        "-o", "--output", "outputs", type=FILE, multiple=True, metavar="FILE",
-        help=("Where to write; repeatable. The extension picks the format: "
-        f"{formats}, or a figure as .png, .svg or .pdf. Default: '-', stdout."),
-    )  # fmt: skip
+        "-o",
+        "--output",
+        "outputs",
+        type=FILE,
+        multiple=True,
+        metavar="FILE",
+        help=(
+            "Where to write; repeatable. The extension picks the format: "
+            f"{formats}, or a figure as .png, .svg or .pdf. Default: '-', stdout."
+        ),
+    )
 
 
 MAP_OUTPUT = output(".csv, .geojson, .tif, .nc, .asc")

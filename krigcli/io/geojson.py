@@ -168,8 +168,8 @@ def _polygon(name: str, number: int, rings: Any) -> Any:
         if not all(abs(x) + abs(y) < 1e100 for ring in (shell, *holes) for x, y in ring):
             raise ValueError("a coordinate is not finite")
         return shapely.Polygon(shell, holes)
-    except (TypeError, ValueError, OverflowError, shapely.errors.ShapelyError) as error:
+    except (TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
         raise DataError(
-            f"{name}, feature {number}: a malformed polygon ({error}). "
-            "Each ring is a list of four or more [x, y]."
+            f"{name}, feature {number}: a malformed polygon. "
+            "Each ring is a list of four or more [x, y], all finite numbers."
         ) from None

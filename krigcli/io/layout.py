@@ -60,8 +60,8 @@ def find_layout(name: str, head: list[Row], reading: Reading, log: Log) -> Layou
     rows = [row for row in head if labelled or not is_comment(row[1][0])]
     if not any(any(map(is_datum, cells)) for _, cells in rows):
         raise DataError(
-            f"{name} has no rows of numbers. Check the file, or say how it is laid out with "
-            f"{reading.option('delimiter', 'CHAR')} and {reading.option('header-row', 'LINE')}."
+            f"{name} has no rows of numbers. Check the step that writes it; for a text file, "
+            f"{reading.option('delimiter', 'CHAR')} names the separator."
         )
     if reading.header_row is None:
         header, first_line = _guess_header(rows, [] if labelled else marked)

@@ -7,7 +7,7 @@ import sys
 import zlib
 from pathlib import Path
 
-from krigcli.errors import DataError, UsageError
+from krigcli.errors import DataError, UsageError, counted
 from krigcli.io import limits
 from krigcli.io.reading import Reading
 from krigcli.log import Log
@@ -91,12 +91,7 @@ def decode(name: str, content: bytes, reading: Reading, log: Log) -> str:
                 f"{name}, line {line}: this is not {encoding or 'utf-8'} text. Give a CSV, GeoJSON or "
                 f".xlsx file, or name its encoding, as in {reading.option('encoding', 'cp1252')}."
             ) from None
-        encoding = _legacy_encoding(content)
-        log.note(
-            "Read",
-            f"{name} is not UTF-8; taken as {encoding} ({reading.option('encoding', 'NAME')} overrides)",
-        )
-        text = content.decode(encoding, errors="replace")
+        text = _decode_unmarked(name, content, reading, log)
     text = text.replace("\ufeff", "").rstrip("\x1a\0")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
@@ -104,6 +99,23 @@ def decode(name: str, content: bytes, reading: Reading, log: Log) -> str:
             f"{name}, line {line}: a NUL byte; the file is binary or damaged. Give CSV, GeoJSON or .xlsx."
         )
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+
+def _decode_unmarked(name: str, content: bytes, reading: Reading, log: Log) -> str:
+    """Text that is not valid UTF-8: a legacy code page, or UTF-8 with a few stray bytes."""
+    override = reading.option("encoding", "NAME")
+    text = content.decode(errors="replace")
+    stray, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if foreign >= 3 * stray:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        log.warn(
+            f"{name}, line {line}: {counted(stray, 'stray byte')} in UTF-8 text, replaced by U+FFFD. "
+            f"Correct the file, or set {override}."
+        )
+        return text
+    encoding = _legacy_encoding(content)
+    log.note("Read", f"{name} is not UTF-8; taken as {encoding} ({override} overrides)")
+    return content.decode(encoding, errors="replace")
 
 
 def _marked_encoding(content: bytes) -> str | None:

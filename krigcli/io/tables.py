@@ -5,6 +5,7 @@ import re
 from krigcli.errors import DataError, UsageError
 from krigcli.io import geojson
 from krigcli.io.delimited import read_delimited
+from krigcli.io.footer import drop_footer
 from krigcli.io.layout import WKT_POINT, is_absent
 from krigcli.io.numbers import Literal
 from krigcli.io.reading import Reading
@@ -37,6 +38,7 @@ def read_table(path: str, reading: Reading, log: Log) -> Table:
             return geojson.read_points(name, text, reading, log)
         _refuse_unused(name, "a text file", reading, "sheet")
         table = read_delimited(name, text, reading, log)
+    drop_footer(table)
     _unpack_wkt(table)
     return table
 

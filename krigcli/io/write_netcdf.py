@@ -108,9 +108,15 @@ class _Writer:
             leading = [] if variable.series is None else [self._series_dimension(variable.series)]
             sizes = [1] * (len(leading) + split) + [height, *shape[split + 1 :]]
             target = self.dataset.createVariable(
-                variable.name, dtype, leading + dimensions, compression="zlib", complevel=1,
-                chunksizes=sizes, fill_value=np.nan, chunk_cache=1 << 22,
-            )  # fmt: skip
+                variable.name,
+                dtype,
+                leading + dimensions,
+                compression="zlib",
+                complevel=1,
+                chunksizes=sizes,
+                fill_value=np.nan,
+                chunk_cache=1 << 22,
+            )
             target.setncatts({"long_name": variable.name, **shared})
             for member, layer in enumerate(self.layers.numbers(variable)):
                 for depth, index in enumerate(np.ndindex(shape[:split])):

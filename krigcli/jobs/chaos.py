@@ -68,10 +68,15 @@ def _report(run: Run, chaos: Chaos, names: list[str], inputs: Array) -> None:
         terms=len(chaos.indices),
     )
     log.note(
-        "Moments", (f"mean {chaos.mean:.6g}; variance {chaos.variance:.6g}; "
-        f"leave-one-out error {chaos.loo_error:.3g} of the variance"),
-        mean=chaos.mean, variance=chaos.variance, loo_error=chaos.loo_error,
-    )  # fmt: skip
+        "Moments",
+        (
+            f"mean {chaos.mean:.6g}; variance {chaos.variance:.6g}; "
+            f"leave-one-out error {chaos.loo_error:.3g} of the variance"
+        ),
+        mean=chaos.mean,
+        variance=chaos.variance,
+        loo_error=chaos.loo_error,
+    )
     first, total = (dict(zip(names, chaos.sobol(whole).tolist(), strict=True)) for whole in (False, True))
     log.note(
         "Sobol", "first-order and total indices, the largest first:", sobol_first=first, sobol_total=total

@@ -85,11 +85,15 @@ def connect(address: str, threads: int, log: Log) -> Iterator[Cluster]:
         if address == "local":
             target = stack.enter_context(
                 distributed.LocalCluster(
-                    n_workers=threads, threads_per_worker=1, host="127.0.0.1", dashboard_address=None,
+                    n_workers=threads,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    dashboard_address=None,
                     scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
-                    memory_limit=0, silence_logs=logging.CRITICAL,
+                    memory_limit=0,
+                    silence_logs=logging.CRITICAL,
                 )
-            )  # fmt: skip
+            )
         try:
             client = stack.enter_context(
                 distributed.Client(target, timeout=CONNECT_SECONDS, set_as_default=False)

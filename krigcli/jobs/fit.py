@@ -95,12 +95,21 @@ def _model_file(study: Study, fit: Fit, exponent: float | None) -> ModelFile:
     optional = ("likelihood", "standard_errors", "coefficient_names", "coefficients", "coefficient_errors")
     details |= {key: getattr(fit, key) for key in optional if getattr(fit, key)}
     return ModelFile(
-        fit.model, study.value, list(frame.source_names), request.mean, request.trend,
+        fit.model,
+        study.value,
+        list(frame.source_names),
+        request.mean,
+        request.trend,
         [c.name for c in study.drift.covariates if c.levels is None],
         [c.name for c in study.drift.covariates if c.levels is not None],
-        request.error_variance, request.transform, exponent, frame.distance_unit, frame.space.spherical,
-        frame.crs.text if frame.crs else None, details,
-    )  # fmt: skip
+        request.error_variance,
+        request.transform,
+        exponent,
+        frame.distance_unit,
+        frame.space.spherical,
+        frame.crs.text if frame.crs else None,
+        details,
+    )
 
 
 def _show(fit: Fit) -> None:

@@ -24,9 +24,16 @@ def run_job(run: Run) -> None:
     o.needs("roughness scores", "replicate")
     o.needs("replicate mean transform", "data")
     o.exclusive(
-        "replicate", "model", "anisotropy", "mean", "trend", "covariate", "factor", "error_variance",
+        "replicate",
+        "model",
+        "anisotropy",
+        "mean",
+        "trend",
+        "covariate",
+        "factor",
+        "error_variance",
         why="the components come from the replicates alone",
-    )  # fmt: skip
+    )
     run.reserve("outputs", MAPS)
     run.reserve("variance_output", MAPS)
     run.reserve("spectrum", (".csv",))
@@ -85,8 +92,9 @@ def _components(run: Run, setting: Setting) -> tuple[Expansion, Array]:
         "Basis",
         f"{counted(len(labels), 'replicate')} in {len(components.mean)} thin-plate functions; "
         f"roughness {components.roughness:.4g}{', by GCV' * (o.roughness is None)}",
-        replicates=len(labels), roughness=components.roughness,
-    )  # fmt: skip
+        replicates=len(labels),
+        roughness=components.roughness,
+    )
     if unused := sorted(set(study.groups.labels) - set(labels)):
         run.log.warn(
             f"Left out {counted(len(unused), 'replicate')} with too few positions: {listing(unused)}."

@@ -209,7 +209,7 @@ def value_column(table: Table, name: str | None, used: list[int | None]) -> int:
         return choices[0]
     if not choices:
         raise DataError(
-            f"{table.name} has no column of values beside its coordinates. Check the file, or --coords."
+            f"{table.name} has no column left for the values. Check the file, and the columns named."
         )
     raise UsageError(
         f"Say which column of {table.name} to use, with --value: "

@@ -136,8 +136,14 @@ def sobolev_table(weights: tuple[float, ...], dimension: int) -> Table:
             slope -= front * x * kv(nu - 1, x)
         return factor * value.real, factor * slope.real
 
-    radial = quad(lambda w: w ** (dimension - 1) / np.polyval(scaled, w * w), 0, np.inf, epsabs=0,
-                  epsrel=1e-12, limit=200)[0]  # fmt: skip
+    radial = quad(
+        lambda w: w ** (dimension - 1) / np.polyval(scaled, w * w),
+        0,
+        np.inf,
+        epsabs=0,
+        epsrel=1e-12,
+        limit=200,
+    )[0]
     at_zero = factor * radial * 2 ** (1 - dimension / 2) / math.gamma(dimension / 2)
     # The fractions are singular at zero and cancel, more steeply in more dimensions.
     low = 10 ** -min(5, 12 / dimension) / (unit * np.abs(rates).max())

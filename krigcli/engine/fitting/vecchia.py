@@ -71,10 +71,16 @@ class VecchiaLikelihood(Likelihood):
             traces = traces + np.einsum("ij,sij->s", covariance, gram_slopes[:, :-1, :-1])
         first_guess[filtered:] += shift
         return Deviance(
-            int(count), float(log_determinant), float(residual @ gram @ residual), traces,
-            gram_slopes @ residual @ residual, information, np.zeros_like(information),
-            first_guess, np.pad(covariance, (filtered, 0)),
-        )  # fmt: skip
+            int(count),
+            float(log_determinant),
+            float(residual @ gram @ residual),
+            traces,
+            gram_slopes @ residual @ residual,
+            information,
+            np.zeros_like(information),
+            first_guess,
+            np.pad(covariance, (filtered, 0)),
+        )
 
 
 def _batch_sums(

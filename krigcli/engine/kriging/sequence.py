@@ -49,9 +49,15 @@ class Sequence:
         features, white = self.features.take(family, axis=1), self.white[family]
         with_member = self.kernel.between(features, features[:, -1:])
         return Conditionals(
-            self.kernel, features[:, :-1], white[:-1], family[:-1] >= 0, with_member[:-1],
-            with_member[-1] + white[-1], self.polynomials.take(family, axis=1), REDUNDANT,
-        )  # fmt: skip
+            self.kernel,
+            features[:, :-1],
+            white[:-1],
+            family[:-1] >= 0,
+            with_member[:-1],
+            with_member[-1] + white[-1],
+            self.polynomials.take(family, axis=1),
+            REDUNDANT,
+        )
 
     def innovations(self, executor: Executor) -> tuple[csr_array, Array]:
         """The rows I - B that turn the field into independent parts, and the parts' variances.

@@ -113,9 +113,15 @@ def empirical_variogram(
     pairs, gamma, lag, time_lag = table[:, number]
     timed = binning.time_edges is not None
     return Bins(
-        number, lag, time_lag if timed else None, np.rint(pairs).astype(np.int64), gamma,
-        pairs * scale[number], binning.direction, len(binning.edges),
-    )  # fmt: skip
+        number,
+        lag,
+        time_lag if timed else None,
+        np.rint(pairs).astype(np.int64),
+        gamma,
+        pairs * scale[number],
+        binning.direction,
+        len(binning.edges),
+    )
 
 
 def cloud(residuals: Residuals, binning: Binning) -> tuple[Array, Array, list[Array], Array]:
