@@ -8,7 +8,18 @@ import oracle
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import multivariate_normal
-from support import MEUSE, MODEL, SAMPLES, krigcli, parameters, refused, reported, scatter, write_csv
+from support import (
+    MEUSE,
+    MODEL,
+    SAMPLES,
+    krigcli,
+    parameters,
+    read_csv,
+    refused,
+    reported,
+    scatter,
+    write_csv,
+)
 
 from krigcli.engine.covariance.expression import parse_model
 from krigcli.engine.covariance.model import Slot
@@ -262,3 +273,19 @@ def test_space_time_models_are_fitted(model, options, name, truth):
     write_csv("data.csv", sites, date=(np.datetime64("2021-01-01") + days).astype(str), v=values)
     found = reported(f"fit data.csv --coords x,y,date {options} --model", model)
     assert parameters(found["model"])[-1][name] == pytest.approx(truth, rel=0.4)
+
+
+def test_auto_keeps_the_sill_in_reach_unless_the_data_object():
+    free, chosen = (
+        reported("fit --value zinc --transform log", MEUSE, *more)
+        for more in (["--model", "nugget + exponential"], [])
+    )
+    data = read_csv(MEUSE)
+    extent = np.hypot(np.ptp(data["x"]), np.ptp(data["y"]))
+    assert parameters(free["model"])[1]["range"] > extent
+    assert parameters(chosen["model"])[1]["range"] == pytest.approx(extent / np.log(20), rel=1e-3)
+
+    # A parabola needs a far longer range, and has the evidence for it.
+    x = np.linspace(0, 1, 60)
+    write_csv("data.csv", x[:, None], v=x**2 + np.random.default_rng(0).normal(0, 1e-4, 60))
+    assert parameters(reported("fit data.csv --coords x")["model"])[1]["range"] > 1

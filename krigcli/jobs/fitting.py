@@ -195,7 +195,7 @@ def _report(fit: Fit, log: Log, chosen: bool) -> None:
             else:
                 log.warn(f"{place}, which stands for zero: the data do not show this term. Drop it.")
         elif slot.name == "range" and side == "upper" and chosen:
-            log.note("Bound", f"{place}: the variogram keeps rising across the data")
+            log.note("Bound", f"{place}: the data leave longer ranges open")
         elif slot.name == "range" and side == "upper":
             log.warn(
                 f"{place}: the variogram has no sill within the data. Predictions hold; "

@@ -1,5 +1,6 @@
 """A model's free parameters as a vector: their scale, bounds and starting values."""
 
+import copy
 import itertools
 from collections.abc import Callable
 from functools import cached_property
@@ -7,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from krigcli.engine.arrays import Array, distinct_rows, subsample
+from krigcli.engine.covariance.factors import Radial
 from krigcli.engine.covariance.families import ANGLES, RATIOS
 from krigcli.engine.covariance.kernel import Kernel
 from krigcli.engine.covariance.metric import applicable_anisotropy
@@ -197,6 +199,18 @@ class Parameters:
             else:
                 bounds[:, i] = np.log(self.template.term(slot).family.shapes[slot.name].search or ())
         return bounds[0], bounds[1]
+
+    def with_sills_in_reach(self, vector: Array) -> "Parameters | None":
+        """Bounds that keep each practical range within the data's extent; None if they already are."""
+        bounded, model = copy.copy(self), self.model(vector)
+        bounded.upper = self.upper.copy()
+        for i, slot in enumerate(self.slots):
+            if slot.name == "range":
+                profile = Radial(model.term(slot), self.scales.samples.space).profile
+                bounded.upper[i] = np.log(self._lengths(slot)[1] / profile.practical_range())
+            elif slot.name == "ratio":
+                bounded.upper[i] = 0
+        return bounded if (vector > bounded.upper).any() else None
 
     def snap_to_zero(self, vector: Array, cost: Callable[[Array], float], slack: float) -> Array:
         """Put an amplitude on its lower bound if that costs next to nothing."""

@@ -19,7 +19,7 @@ from krigcli.engine.fitting.gaps import GapTrials, clearly_worse
 from krigcli.engine.fitting.maximum_likelihood import EXACT_UP_TO, LikelihoodFitter
 from krigcli.engine.fitting.parameters import Parameters, with_anisotropy
 from krigcli.engine.fitting.result import Fit
-from krigcli.engine.fitting.scoring import Point
+from krigcli.engine.fitting.scoring import Point, climb, evaluate
 from krigcli.engine.geometry.space import Space
 from krigcli.engine.parallel import SERIAL
 from krigcli.errors import SingularError
@@ -127,6 +127,24 @@ class _Contest:
                 self.entries[name] = entry
                 self.bic[name] = len(entry[0].slots) * np.log(entry[1].deviance.count) - 2 * entry[1].loglik
 
+    def restrained(self, name: str) -> tuple[Parameters, Point]:
+        """The entry with its sill inside the region, unless there is strong evidence against that.
+
+        The likelihood is nearly flat in long ranges, which predict alike among the data and wildly beyond.
+        """
+        parameters, peak = self.entries[name]
+        vector = parameters.canonical(peak.vector)
+        bounded = parameters.with_sills_in_reach(vector) if self.fitter.exact else None
+        if bounded is not None:
+            likelihood = self.fitter.rough_likelihood(bounded.template, self.fitter.executor)
+            start = np.minimum(vector, bounded.upper)
+            # This first pass brings the sill down with the range.
+            point = evaluate(likelihood, bounded, start, slopes=False)
+            point = point and climb(likelihood, bounded, np.maximum(point.vector, bounded.lower), 1e-3)
+            if point and 2 * (peak.loglik - point.loglik) < STRONG_EVIDENCE:
+                return bounded, point
+        return parameters, peak
+
     def fitted(self, name: str) -> Model:
         parameters, point = self.entries[name]
         return parameters.model(point.vector)
@@ -202,4 +220,4 @@ def select_by_likelihood(
         )
         for name in contest.ranked()
     ]
-    return Selection(fitter.finish(*contest.entries[chosen]), "score", ranking, chosen, structured)
+    return Selection(fitter.finish(*contest.restrained(chosen)), "score", ranking, chosen, structured)
