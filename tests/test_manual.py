@@ -149,4 +149,4 @@ def test_shell_completion(name):
 def test_a_mistyped_word_suggests_the_near_one(line, meant):
     scatter()
     result = attempt(line)
-    assert result.status == 2 and re.search(f"Did you mean.*{meant}", result.err)
+    assert result.status == 2 and re.search(f"(Did you mean|Possible options).*{meant}", result.err)

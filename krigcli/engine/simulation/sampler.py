@@ -61,7 +61,7 @@ class Anchors:
         self.rows = np.arange(terms)
         if terms > 1:
             self.rows = qr(polynomials.T, mode="r", pivoting=True)[1][:terms]
-        if np.linalg.matrix_rank(polynomials[self.rows]) < terms:
+        if terms and np.linalg.matrix_rank(polynomials[self.rows]) < terms:
             raise DataError(
                 "The targets cannot fix the polynomial of this intrinsic model. "
                 "Use more targets, not all on one line, or a lower order."
