@@ -116,6 +116,21 @@ def test_a_full_stdout_is_an_error():
     assert done.returncode == 1 and done.stderr.count("\n") == 1 and "stdout" in done.stderr
 
 
+def test_a_signal_as_the_working_folder_appears_leaves_nothing():
+    scatter()
+    script = (
+        "import os, signal; from krigcli.cli.main import main\n"
+        "mkdir = os.mkdir\n"
+        "def signalled(path, *mode):\n"
+        "    mkdir(path, *mode)\n"
+        "    if '.krigcli-' in str(path): signal.raise_signal(signal.SIGTERM)\n"
+        "os.mkdir = signalled; main()"
+    )
+    done = subprocess.run([sys.executable, "-c", script, "krige", "data.csv", "-o", "map.tif"], check=False)
+    assert done.returncode == 128 + signal.SIGTERM
+    assert not leftovers()
+
+
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
 @pytest.mark.parametrize("moment", [".krigcli-*", ".krigcli-*/map.csv"])
 def test_a_signal_leaves_the_outputs_as_they_were(number, moment):

@@ -38,7 +38,8 @@ class Staging:
             if target.exists() and not os.access(target, os.W_OK):
                 raise PermissionError(13, "the file is read-only")
             _sweep(target.parent)
-            self._folders[target] = folder = Path(tempfile.mkdtemp(prefix=PREFIX, dir=target.parent))
+            with _uninterrupted():  # a folder that is made but not yet listed would be left behind
+                self._folders[target] = folder = Path(tempfile.mkdtemp(prefix=PREFIX, dir=target.parent))
         except FileNotFoundError:
             raise UsageError(
                 f"'{path}' cannot be written: there is no folder '{Path(path).parent}'. Create it first."
